@@ -1,0 +1,268 @@
+"""What a venue adapter is. Pages offer exactly what its `Capabilities` declare."""
+
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from datetime import datetime
+from decimal import Decimal
+from enum import StrEnum
+from typing import Generic, TypeVar
+
+from msgspec import Struct
+
+from market.redact import register_secret
+from market.types import (
+    AccountEvent,
+    Balance,
+    BookEvent,
+    Candle,
+    DeleverageRanks,
+    Fill,
+    Instrument,
+    MarginMode,
+    MarketsEvent,
+    Order,
+    OrderRequest,
+    Position,
+    Side,
+    Ticker,
+    TradeEvent,
+)
+from market.venues.errors import NotAvailable, Unsupported, VenueError
+from market.venues.stream import Sink
+from market.venues.throttle import Throttle
+
+T = TypeVar("T")
+
+
+class Feature(StrEnum):
+    ACCOUNT = "account"  # Balances, positions, orders and fills.
+    TRADE = "trade"  # `place` and `cancel`.
+    MARKETS = "markets"  # `watch_markets`.
+    SYMBOL_LOOKUP = "symbol_lookup"  # `instruments` is partial: others are found by typed symbol.
+    PRIVATE_MARKET_DATA = "private_market_data"  # Quotes come through a person's credential.
+    POST_ONLY = "post_only"
+    AMEND = "amend"
+    CANCEL_ALL = "cancel_all"
+    ORDER_MARGIN_MODE = "order_margin_mode"  # An order carries its margin mode.
+    ORDER_LEVERAGE = "order_leverage"  # An isolated order carries its leverage.
+    SET_MARGIN_MODE = "set_margin_mode"
+    SET_LEVERAGE = "set_leverage"
+    ADJUST_MARGIN = "adjust_margin"
+    DELEVERAGE_RANKS = "deleverage_ranks"
+    PROFILE = "profile"
+    SIGNALS = "signals"  # Needs the optional credential field "appkey".
+
+
+class CredentialField(Struct, frozen=True):
+    name: str  # "key", "secret", "token" or "passphrase" wherever one of those fits.
+    label: str
+    required: bool = True
+    help: str = ""
+
+
+class UrlField(Struct, frozen=True):
+    name: str  # An attribute of `VenueConfig`.
+    label: str
+    choices: tuple[str, ...] = ()  # The vendor's own addresses; the first is the default.
+
+
+class Capabilities(Struct, frozen=True, kw_only=True):
+    features: frozenset[Feature]
+    intervals: tuple[str, ...]  # Keys of `INTERVAL_SECONDS`.
+    urls: tuple[UrlField, ...] = ()
+    credentials: tuple[CredentialField, ...] = ()
+    times_in_force: tuple[tuple[str, str], ...] = ()  # (value, label); the first is the default.
+    batch_size: int = 1  # The most orders in one `place_many` or `cancel_many`.
+    has_test_mode: bool = False
+    margin_mode_warning: str = ""  # Shown before a change of margin mode is confirmed.
+
+
+class Offer(Struct, frozen=True):
+    """An entry in the administrator's list of venue kinds."""
+
+    kind: str
+    label: str
+    checked: bool = True  # Accounts on an unchecked kind start monitor-only.
+
+
+class VenueConfig(Struct, frozen=True):
+    kind: str
+    rest_url: str = ""
+    ws_url: str = ""
+    trade_ws_url: str = ""
+    test_mode: bool = False
+
+
+class Credentials:
+    """Secret values by field name, which keep out of reprs, logs and error messages."""
+
+    def __init__(self, **values: str) -> None:
+        self._values = values
+        for value in values.values():
+            register_secret(value)
+
+    def __getitem__(self, name: str) -> str:
+        return self._values.get(name, "")
+
+    def __repr__(self) -> str:
+        return "Credentials(...)"
+
+
+class Clock:
+    """The venue's time, which signatures must use."""
+
+    def __init__(self) -> None:
+        self.offset_seconds: float | None = None  # The venue's clock less ours, once measured.
+
+    def observe(self, venue_time: float) -> None:
+        self.offset_seconds = venue_time - time.time()
+
+    def now(self) -> float:
+        return time.time() + (self.offset_seconds or 0)
+
+
+class Recent(Struct, Generic[T], frozen=True):
+    rows: list[T]
+    is_complete: bool  # False if the venue's window may have cut off rows that were asked for.
+
+
+class Adapter(ABC):
+    """One venue, seen with one credential or none. It belongs to one event loop.
+
+    Making one opens no connection. Methods raise only `VenueError`. Reads may be retried inside;
+    a write is sent at most once, and raises `Rejected`, `Unreachable` (certainly not sent) or
+    `OutcomeUnknown`. A `watch_*` method is one attempt: it connects, subscribes, calls
+    `sink.ready` and runs until it fails or is cancelled. `Stream` does the retrying.
+    """
+
+    def __init__(
+        self,
+        config: VenueConfig,
+        credentials: Credentials | None = None,
+        throttle: Throttle | None = None,
+    ) -> None:
+        self.config = config
+        self.credentials = credentials
+        self.throttle = throttle or Throttle()
+        self.clock = Clock()
+
+    @classmethod
+    @abstractmethod
+    def offers(cls) -> Sequence[Offer]: ...
+
+    @classmethod
+    @abstractmethod
+    def capabilities(cls, kind: str) -> Capabilities: ...
+
+    @abstractmethod
+    async def close(self) -> None: ...
+
+    # Market data
+
+    @abstractmethod
+    async def instruments(self) -> Sequence[Instrument]:
+        """What can be watched, with the most usual first. Cached for an hour at most."""
+
+    async def instrument(self, symbol: str) -> Instrument:
+        """Find by symbol or, failing that, by name in any case."""
+        listed = await self.instruments()
+        found = next((i for i in listed if i.symbol == symbol), None) or next(
+            (i for i in listed if symbol.casefold() in (i.name.casefold(), i.symbol.casefold())),
+            None,
+        )
+        if found is None:
+            raise NotAvailable(f"The venue lists no instrument “{symbol}”.")
+        return found
+
+    @abstractmethod
+    async def watch_book(self, symbol: str, sink: Sink[BookEvent]) -> None:
+        """Start with a whole `Book`."""
+
+    @abstractmethod
+    async def watch_trades(self, symbol: str, sink: Sink[TradeEvent]) -> None: ...
+
+    @abstractmethod
+    async def watch_ticker(self, symbol: str, sink: Sink[Ticker]) -> None: ...
+
+    @abstractmethod
+    async def watch_candles(self, symbol: str, interval: str, sink: Sink[Candle]) -> None:
+        """Start with about 300 bars of history. Each candle replaces the one with its time."""
+
+    async def watch_markets(self, sink: Sink[MarketsEvent]) -> None:
+        raise Unsupported
+
+    # The account. Adapters only report: shared code loads, merges and reconciles.
+
+    async def watch_account(self, sink: Sink[AccountEvent]) -> None:
+        """Pushes only. Everything is loaded through the reads below after each `sink.ready`."""
+        raise Unsupported
+
+    async def balances(self) -> Sequence[Balance]:
+        raise Unsupported
+
+    async def positions(self) -> Sequence[Position]:
+        raise Unsupported
+
+    async def active_orders(self) -> Sequence[Order]:
+        raise Unsupported
+
+    async def recent_orders(self, since: datetime, symbols: Sequence[str]) -> Recent[Order]:
+        """Finished orders placed since then; older or active ones may come too.
+
+        `symbols` are those the account is known to use, for venues that must be asked one by one.
+        """
+        raise Unsupported
+
+    async def recent_fills(self, since: datetime, symbols: Sequence[str]) -> Recent[Fill]:
+        raise Unsupported
+
+    async def order(self, symbol: str, order_id: str) -> Order:
+        """Raises `NotAvailable` if the venue does not know it."""
+        raise Unsupported
+
+    async def deleverage_ranks(self) -> DeleverageRanks:
+        raise Unsupported
+
+    async def profile(self) -> Sequence[tuple[str, str]]:
+        """(label, value) pairs that are safe to show."""
+        raise Unsupported
+
+    # Writes
+
+    async def place(self, request: OrderRequest) -> str:
+        """Give the venue's order id, or "" if it accepted without one."""
+        raise Unsupported
+
+    async def place_many(self, requests: Sequence[OrderRequest]) -> Sequence[str | VenueError]:
+        """One result for each request, in order. Only for a `batch_size` above 1."""
+        raise Unsupported
+
+    async def amend(self, order: Order, quantity: Decimal, price: Decimal | None) -> None:
+        raise Unsupported
+
+    async def cancel(self, order: Order) -> None:
+        """Returning means that the request was taken; the order's end comes as an event."""
+        raise Unsupported
+
+    async def cancel_many(self, orders: Sequence[Order]) -> Sequence[VenueError | None]:
+        """One result for each order, in order. Only for a `batch_size` above 1."""
+        raise Unsupported
+
+    async def cancel_all(self) -> None:
+        """Every order of the account, on every instrument."""
+        raise Unsupported
+
+    async def set_margin(
+        self, position: Position, mode: MarginMode | None, leverage: Decimal | None
+    ) -> None:
+        """`None` leaves that setting alone. For a flat instrument, `position.quantity` is zero."""
+        raise Unsupported
+
+    async def adjust_margin(self, position: Position, amount: Decimal) -> None:
+        """Add margin, or withdraw it with a negative amount."""
+        raise Unsupported
+
+    async def post_signal(self, symbol: str, side: Side, strength: int, quoted: datetime) -> None:
+        """`quoted` is the time of the market data that the signal rests on."""
+        raise Unsupported
