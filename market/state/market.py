@@ -4,6 +4,7 @@ import heapq
 from collections import Counter, deque
 from datetime import datetime
 from decimal import Decimal
+from operator import attrgetter
 
 from msgspec import Struct, structs
 
@@ -23,6 +24,8 @@ from market.types import (
 )
 
 BOOK_DEPTH = 100
+# On each side. Levels further out are forgotten, so that deltas cannot grow a book for ever.
+LEVELS_KEPT = 2000
 TRADES_KEPT = 50
 CANDLES_KEPT = 500
 
@@ -30,29 +33,37 @@ CANDLES_KEPT = 500
 class BookState:
     def __init__(self) -> None:
         self._base = Book()
-        # Sizes changed since `_base`, by price. They are merged in only when somebody looks.
+        # Sizes changed since `_base`, by price. They are merged in when somebody looks.
         self._bids: dict[Decimal, Decimal] = {}
         self._asks: dict[Decimal, Decimal] = {}
 
     def apply(self, event: BookEvent) -> None:
         if isinstance(event, LevelChange):
-            (self._bids if event.is_bid else self._asks)[event.price] = event.quantity
+            changes = self._bids if event.is_bid else self._asks
+            changes[event.price] = event.quantity
+            if len(changes) > LEVELS_KEPT:
+                self._merge()
         else:
-            self._base, self._bids, self._asks = event, {}, {}
+            self._base = Book(event.bids[:LEVELS_KEPT], event.asks[:LEVELS_KEPT])
+            self._bids, self._asks = {}, {}
 
     def view(self) -> Book:
-        if self._bids or self._asks:
-            bids = _merged(self._base.bids, self._bids, highest_first=True)
-            self.apply(Book(bids, _merged(self._base.asks, self._asks, highest_first=False)))
+        self._merge()
         return Book(self._base.bids[:BOOK_DEPTH], self._base.asks[:BOOK_DEPTH])
+
+    def _merge(self) -> None:
+        bids = _merged(self._base.bids, self._bids, highest_first=True)
+        self.apply(Book(bids, _merged(self._base.asks, self._asks, highest_first=False)))
 
 
 def _merged(
     levels: tuple[Level, ...], changes: dict[Decimal, Decimal], *, highest_first: bool
 ) -> tuple[Level, ...]:
+    if not changes:
+        return levels
     merged = [level for level in levels if level.price not in changes]
     merged += [Level(price, quantity) for price, quantity in changes.items() if quantity]
-    return tuple(sorted(merged, key=lambda level: level.price, reverse=highest_first))
+    return tuple(sorted(merged, key=attrgetter("price"), reverse=highest_first))
 
 
 class TradesState:
