@@ -20,11 +20,11 @@ class Command(NamedTuple):
     timeout_ms: int = 30_000
 
 
-AUTH = Command(2, "Auth", "Empty", 5000)
+AUTH = Command(2, "Auth", "Session", 5000)
 
 # The quote socket
 PROFILE = Command(4, "Language", "Profile")
-SUBSCRIBE = Command(6, "Subscribe", "Empty")
+SUBSCRIBE = Command(6, "Subscribe", "Subscriptions")
 UNSUBSCRIBE = Command(7, "Unsubscribe", "Empty")
 TIMETABLES = Command(8, "Empty", "Timetables")
 TRADING_DAYS = Command(9, "DaysQuery", "Days")
