@@ -1,0 +1,1 @@
+"""A local exchange: one matching engine, and one face for each wire protocol."""

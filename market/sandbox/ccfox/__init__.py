@@ -1,0 +1,3 @@
+from market.sandbox.ccfox.face import CcfoxFace
+
+FACE = CcfoxFace

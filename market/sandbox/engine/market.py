@@ -1,0 +1,32 @@
+from collections import deque
+from decimal import Decimal
+
+from market.sandbox.engine.book import BookSide
+from market.sandbox.engine.candles import Candles
+from market.sandbox.engine.model import BUY, SELL, Instrument, Trade
+
+HOUSE_LEVELS = 30
+
+
+class Market:
+    """Everything public about one instrument. `version` rises by one with each book event."""
+
+    def __init__(self, instrument: Instrument, seed: int) -> None:
+        self.instrument = instrument
+        self.symbol = instrument.symbol
+        self.bids, self.asks = BookSide(BUY), BookSide(SELL)
+        self.version = 1
+        self.trades: deque[Trade] = deque(maxlen=200)
+        self.candles = Candles(instrument, f"{seed}:{instrument.symbol}")
+        self.last = self.mark = self.index = instrument.start_price
+        self.funding_rate = Decimal("0.0001")
+        self.open_interest = instrument.level_size * 5000
+        self.halted = False
+
+    def side(self, side: int) -> BookSide:
+        return self.bids if side == BUY else self.asks
+
+    def ladder(self, side: int, best: Decimal) -> list[Decimal]:
+        """The prices at which the house quotes, from `best` outwards."""
+        step = side * self.instrument.tick
+        return [price for i in range(HOUSE_LEVELS) if (price := best - i * step) > 0]

@@ -1,0 +1,174 @@
+"""Moves orders, positions and money. It checks nothing: `Engine` does that first."""
+
+from decimal import Decimal
+
+from market.sandbox.engine.account import Account
+from market.sandbox.engine.clock import Clock, next_id
+from market.sandbox.engine.events import Listener
+from market.sandbox.engine.market import Market
+from market.sandbox.engine.model import (
+    ZERO,
+    Cause,
+    Fill,
+    Kind,
+    Order,
+    Position,
+    Status,
+    Trade,
+    rounded,
+)
+
+
+def freeze(order: Order, price: Decimal | None = None) -> None:
+    """Work out what the rest of an order holds back."""
+    price = price or order.price
+    value = ZERO
+    if price and not order.reduce_only:
+        value = order.instrument.value(order.remaining, price)
+    order.frozen_margin = rounded(value * order.margin_rate)
+    order.frozen_fee = rounded(value * order.instrument.taker_fee)
+
+
+class Matcher:
+    def __init__(self) -> None:
+        self.clock = Clock()
+        self.markets: dict[str, Market] = {}
+        self.accounts: dict[str, Account] = {}
+        self.listener = Listener()
+        self._changed_books: dict[Market, None] = {}
+        self._changed_tickers: dict[Market, None] = {}
+        self._changed_positions: dict[Position, Account] = {}
+
+    def requote(
+        self, market: Market, bids: dict[Decimal, Decimal], asks: dict[Decimal, Decimal]
+    ) -> None:
+        """Replace the house's quotes, first filling every order that they cross."""
+        for side, limit in (
+            (market.bids, min(asks, default=None)),
+            (market.asks, max(bids, default=None)),
+        ):
+            while limit and (order := side.best_order()) and order.price:
+                if not side.reaches(order.price, limit):
+                    break
+                self._fill_resting(order, order.remaining)
+        market.bids.quotes, market.asks.quotes = bids, asks
+        self._changed_books[market] = self._changed_tickers[market] = None
+
+    def house_trade(self, market: Market, side: int, quantity: Decimal) -> None:
+        """The house takes up to `quantity` from whoever is first on the other side."""
+        opposite = market.side(-side)
+        if (price := opposite.best()) is None:
+            return
+        if queue := opposite.orders.get(price):
+            self._fill_resting(queue[0], min(quantity, queue[0].remaining))
+        else:
+            quantity = min(quantity, opposite.quotes[price])
+            opposite.take_quote(price, quantity)
+            self._print(market, side, quantity, price)
+
+    def flush(self) -> None:
+        """Tell the listener what the operation changed."""
+        books, self._changed_books = self._changed_books, {}
+        tickers, self._changed_tickers = self._changed_tickers, {}
+        positions, self._changed_positions = self._changed_positions, {}
+        for position, account in positions.items():
+            self.listener.on_position(account, position)
+        for wallet in dict.fromkeys((a, p.instrument.currency) for p, a in positions.items()):
+            self.listener.on_balance(*wallet)
+        for market in books:
+            market.version += 1
+            self.listener.on_book(market)
+        for market in tickers:
+            self.listener.on_ticker(market)
+
+    def _admit(self, order: Order) -> None:
+        account = self.accounts[order.account]
+        account.orders[order.id] = account.open_orders[order.id] = order
+
+    def _match(self, order: Order, *, rest: bool) -> None:
+        market = self.markets[order.instrument.symbol]
+        opposite = market.side(-order.side)
+        while order.is_open and (price := opposite.best()) and opposite.reaches(price, order.price):
+            maker = queue[0] if (queue := opposite.orders.get(price)) else None
+            quantity = min(order.remaining, maker.remaining if maker else opposite.quotes[price])
+            if maker:
+                self._settle(maker, quantity, price, maker=True)
+            else:
+                opposite.take_quote(price, quantity)
+            self._settle(order, quantity, price, maker=False)
+            self._print(market, order.side, quantity, price)
+            for party in (maker, order):
+                if party:
+                    self._trim_closers(party)
+        if order.is_open and rest:
+            market.side(order.side).add(order)
+            self._changed_books[market] = None
+        elif order.is_open:
+            self._cancel(order)
+
+    def _fill_resting(self, order: Order, quantity: Decimal) -> None:
+        assert order.price is not None
+        self._settle(order, quantity, order.price, maker=True)
+        self._print(self.markets[order.instrument.symbol], -order.side, quantity, order.price)
+        self._trim_closers(order)
+
+    def _settle(
+        self, order: Order, quantity: Decimal, price: Decimal, *, maker: bool, time: int = 0
+    ) -> None:
+        account, instrument = self.accounts[order.account], order.instrument
+        position = account.position(instrument, order.leg)
+        wallet = account.wallet(instrument.currency)
+        value = instrument.value(quantity, price)
+        rate = instrument.maker_fee if maker else instrument.taker_fee
+        fee = rounded(value * rate) if order.cause is Cause.TRADE else ZERO
+        held = abs(position.quantity)
+        pnl = position.trade(order.side, quantity, price)
+        self.markets[instrument.symbol].open_interest += abs(position.quantity) - held
+        wallet.total += (-order.side * value if instrument.kind is Kind.CASH else pnl) - fee
+        wallet.realised += pnl
+        order.filled += quantity
+        order.filled_value += value
+        order.fee += fee
+        order.last_fill_time = time = time or self.clock.now()
+        fill = Fill(next_id(), order, price, quantity, value, fee, pnl, maker, time)
+        account.fills.append(fill)
+        if order.filled == order.quantity:
+            order.status = Status.FILLED
+        self._order_changed(order, time)
+        self.listener.on_fill(account, fill)
+
+    def _cancel(self, order: Order) -> None:
+        order.status = Status.CANCELLED
+        self._order_changed(order)
+        self._changed_books[self.markets[order.instrument.symbol]] = None
+
+    def _order_changed(self, order: Order, time: int = 0) -> None:
+        account = self.accounts[order.account]
+        order.updated = time or self.clock.now()
+        freeze(order)
+        if not order.is_open:
+            self.markets[order.instrument.symbol].side(order.side).discard(order)
+            account.retire(order)
+        self._changed_positions[account.position(order.instrument, order.leg)] = account
+        self.listener.on_order(account, order)
+
+    def _trim_closers(self, filled: Order) -> None:
+        """Cancel closing orders that the position no longer covers, so that none can open one."""
+        account = self.accounts[filled.account]
+        position = account.position(filled.instrument, filled.leg)
+        uncovered = abs(position.quantity)
+        for order in account.orders_on(position):
+            if not order.reduce_only:
+                continue
+            if order.side == position.side or order.remaining > uncovered:
+                self._cancel(order)
+            else:
+                uncovered -= order.remaining
+
+    def _print(self, market: Market, side: int, quantity: Decimal, price: Decimal) -> None:
+        trade = Trade(next_id(), price, quantity, side, self.clock.now())
+        market.last = price
+        market.trades.append(trade)
+        market.candles.record(price, quantity)
+        self._changed_books[market] = self._changed_tickers[market] = None
+        self.listener.on_trade(market, trade)
