@@ -1,0 +1,155 @@
+"""An account's pushes. Those that tell only half are cues to read that part again."""
+
+import asyncio
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+from market.types import AccountEvent, AccountPart, Notice, NoticeKind, Reload
+from market.venues.ccxt.account import Account
+from market.venues.ccxt.follower import vouch
+from market.venues.ccxt.quirks.base import Exchange, Row, Scope
+from market.venues.ccxt.session import Session
+from market.venues.ccxt.sockets import Watcher, keep_streaming, together
+from market.venues.stream import Sink
+from market.venues.wire import BadMessage
+
+CUE_SECONDS = 0.5
+FIRST_ANSWER_SECONDS = 5.0
+# ccxt does not say when a subscription stands, so one more reload covers the time until it does.
+SETTLE_SECONDS = 3.0
+UNSTREAMED_SECONDS = 10.0
+LOOK_SECONDS = 0.25
+
+
+class AccountFeed:
+    def __init__(self, session: Session, account: Account, sink: Sink[AccountEvent]) -> None:
+        self._session = session
+        self._account = account
+        self._sink = sink
+        self._is_streaming = False
+        self._is_decided = asyncio.Event()
+        self._reload_at: float | None = None
+        self._cues: set[AccountPart] = set()
+        self._cued = asyncio.Event()
+
+    async def run(self) -> None:
+        session = self._session
+        await self._account.balances()  # Proves the key, and finds the wallets it may not read.
+        for label in sorted(self._account.barred):
+            title = f"This key may not read the {label} wallet"
+            text = "Its balances, positions and orders are not shown."
+            self._sink.send(
+                Notice(id=f"barred-{label}", kind=NoticeKind.WARNING, title=title, text=text)
+            )
+        jobs = [
+            self._poll(),
+            self._send_cues(),
+            vouch(
+                session, self._sink, lambda: self._is_decided.is_set() and not self._is_streaming
+            ),
+        ]
+        if watchers := self._watchers():
+            upkeep = session.quirks.keep_account_stream
+            jobs.append(keep_streaming(session, "account", watchers, self, upkeep))
+        else:
+            self.lost()
+        await together(*jobs)
+
+    def answered(self) -> None:
+        self._sink.alive()
+        if not self._is_streaming:
+            self._is_streaming, self._reload_at = True, time.monotonic() + SETTLE_SECONDS
+            self._is_decided.set()
+            self._sink.ready()
+
+    def garbled(self, cause: str) -> None:
+        self._sink.skip(cause)
+        self._cue(*AccountPart)
+
+    def lost(self) -> None:
+        self._is_streaming = False
+        self._is_decided.set()
+
+    async def _poll(self) -> None:
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self._is_decided.wait(), FIRST_ANSWER_SECONDS)
+        self._is_decided.set()
+        session, is_polled = self._session, False
+        # Reading a whole account takes about ten requests.
+        period = max(session.quirks.account_poll_seconds, session.exchange.rateLimit / 1000 * 20)
+        while True:
+            now = time.monotonic()
+            if not self._is_streaming and not is_polled:
+                self._sink.ready(polled=True)
+                self._reload_at = now + period
+            is_polled = not self._is_streaming
+            if self._reload_at is None and self._account.has_unstreamed_funds:
+                self._reload_at = now + UNSTREAMED_SECONDS
+            if self._reload_at is not None and now >= self._reload_at:
+                # An event counts as a sign of life, so a timer alone may not send one.
+                await session.pulse()
+                self._sink.send(Reload())
+                self._reload_at = now + period if is_polled else None
+            await asyncio.sleep(LOOK_SECONDS)
+
+    def _cue(self, *parts: AccountPart) -> None:
+        self._cues.update(parts)
+        self._cued.set()
+
+    async def _send_cues(self) -> None:
+        while True:
+            await self._cued.wait()
+            await asyncio.sleep(CUE_SECONDS / 10)  # One trade makes several pushes.
+            self._cued.clear()
+            parts, self._cues = tuple(p for p in AccountPart if p in self._cues), set()
+            self._sink.send(Reload(parts))
+            await asyncio.sleep(CUE_SECONDS)
+
+    def _watchers(self) -> list[Watcher]:
+        exchange, quirks = self._session.exchange, self._session.quirks
+        if not exchange.has.get("watchOrders"):
+            return []
+        wallets = [w for w in quirks.wallets(exchange) if w.label not in self._account.barred]
+        return [w for scope in wallets if scope.is_streamed for w in self._watchers_of(scope)]
+
+    def _watchers_of(self, scope: Scope) -> list[Watcher]:
+        has, account = self._session.exchange.has, self._account
+        streams_fills = self._session.quirks.streams_fills
+
+        async def orders(exchange: Exchange) -> None:
+            rows = await exchange.watch_orders(None, None, None, dict(scope.params))
+            self._pass_on(rows, account.read_order)
+            self._cue(AccountPart.BALANCES)
+            if any(row.get("filled") for row in rows):
+                self._cue(AccountPart.POSITIONS, *([] if streams_fills else [AccountPart.FILLS]))
+
+        async def fills(exchange: Exchange) -> None:
+            rows = await exchange.watch_my_trades(None, None, None, dict(scope.params))
+            if streams_fills:
+                self._pass_on(rows, account.read_fill)
+            else:
+                self._cue(AccountPart.FILLS)
+
+        async def positions(exchange: Exchange) -> None:
+            await exchange.watch_positions(None, None, None, dict(scope.params))
+            self._cue(AccountPart.POSITIONS)
+
+        async def balances(exchange: Exchange) -> None:
+            await exchange.watch_balance(dict(scope.params))
+            self._cue(AccountPart.BALANCES)
+
+        watchers = {"watchOrders": orders, "watchMyTrades": fills, "watchBalance": balances}
+        if not scope.is_spot:
+            watchers["watchPositions"] = positions
+        return [watcher for name, watcher in watchers.items() if has.get(name)]
+
+    def _pass_on(self, rows: list[Row], read: Callable[[Row], AccountEvent | None]) -> None:
+        for row in rows:
+            try:
+                event = read(row)
+            except (BadMessage, KeyError) as error:
+                self.garbled(str(error))
+            else:
+                if event:
+                    self._sink.send(event)

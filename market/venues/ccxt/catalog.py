@@ -1,0 +1,63 @@
+"""Which exchanges are offered, and what each can do."""
+
+from functools import cache
+
+from market.types import INTERVAL_SECONDS
+from market.venues.base import Capabilities, CredentialField, Feature, Offer, VenueConfig
+from market.venues.ccxt.library import credential_names, exchange_id, exchange_ids, new_exchange
+from market.venues.ccxt.quirks import CHECKED, quirks_for
+
+FIELDS = {
+    "key": ("API key", "Make a key without withdrawal rights."),
+    "secret": ("API secret", ""),
+    "uid": ("User ID", ""),
+    "account_id": ("Account ID", ""),
+    "private_key": (
+        "Private key",
+        "Use a signing key made for trading. A wallet's own key can withdraw everything in it.",
+    ),
+}
+NEEDS = {
+    Feature.ACCOUNT: ("fetchBalance",),
+    Feature.PROFILE: ("fetchBalance",),
+    Feature.TRADE: ("fetchBalance", "fetchOpenOrders", "createOrder", "cancelOrder"),
+    Feature.POST_ONLY: ("createOrder", "createPostOnlyOrder"),
+    Feature.SET_LEVERAGE: ("swap", "setLeverage"),
+    Feature.SET_MARGIN_MODE: ("swap", "setMarginMode"),
+    Feature.ADJUST_MARGIN: ("swap", "addMargin", "reduceMargin"),
+}
+
+
+def offers() -> list[Offer]:
+    checked = [Offer(f"ccxt:{name}", quirks.label) for name, quirks in CHECKED.items()]
+    others = [name for name in exchange_ids() if name not in CHECKED]
+    return checked + [Offer(f"ccxt:{name}", name.capitalize(), checked=False) for name in others]
+
+
+@cache
+def capabilities(kind: str) -> Capabilities:
+    exchange, quirks = new_exchange(VenueConfig(kind)), quirks_for(exchange_id(kind))
+    credentials = tuple(map(_field, credential_names(exchange).values()))
+    features = {
+        feature
+        for feature, needs in NEEDS.items()
+        if credentials and all(exchange.has.get(need) for need in needs)
+    }
+    if quirks.margin_mode_is_per_order:
+        features = features - {Feature.SET_MARGIN_MODE} | {Feature.ORDER_MARGIN_MODE}
+    if exchange.has.get("fetchTickers"):
+        features.add(Feature.MARKETS)
+    timeframes = (exchange.has.get("fetchOHLCV") and exchange.timeframes) or {}
+    return Capabilities(
+        features=frozenset(features),
+        intervals=tuple(interval for interval in INTERVAL_SECONDS if interval in timeframes),
+        credentials=credentials,
+        times_in_force=quirks.times_in_force,
+        has_test_mode=quirks.has_test_mode(exchange),
+        margin_mode_warning=quirks.margin_mode_warning,
+    )
+
+
+def _field(name: str) -> CredentialField:
+    label, advice = FIELDS.get(name, (name.replace("_", " ").capitalize(), ""))
+    return CredentialField(name, label, help=advice)

@@ -1,0 +1,190 @@
+"""Book, trades, ticker, candles and the list of all tickers."""
+
+import asyncio
+from collections import deque
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from typing import Any, TypeVar
+
+from market.state.market import TRADES_KEPT
+from market.types import (
+    BookEvent,
+    Candle,
+    InstrumentKind,
+    MarketsEvent,
+    Rates,
+    RecentTrades,
+    Ticker,
+    Tickers,
+    Trade,
+    TradeEvent,
+)
+from market.venues.ccxt import convert
+from market.venues.ccxt.follower import Follower, vouch
+from market.venues.ccxt.quirks.base import Exchange, Row
+from market.venues.ccxt.session import Session
+from market.venues.ccxt.sockets import Watcher, together
+from market.venues.errors import VenueError
+from market.venues.stream import Sink
+from market.venues.wire import BadMessage
+
+HISTORY_BARS = 300
+POLLED_BARS = 5
+FUNDING_SECONDS = 30.0
+MARKETS_SECONDS = 10.0
+MOVING_PRICES = ("last", "mark", "bid", "ask")
+
+T = TypeVar("T")
+
+
+def readable(rows: Iterable[Any], read: Callable[[Any], T], sink: Sink[Any]) -> list[T]:
+    found = []
+    for row in rows:
+        try:
+            found.append(read(row))
+        except (BadMessage, KeyError) as error:
+            sink.skip(str(error))
+    return found
+
+
+def _offered(session: Session, **watchers: Watcher) -> list[Watcher]:
+    return [watcher for name, watcher in watchers.items() if session.exchange.has.get(name)]
+
+
+async def watch_book(session: Session, symbol: str, sink: Sink[BookEvent]) -> None:
+    follower = Follower(session, f"book {symbol}", sink, is_built_from_deltas=True)
+    depth = session.quirks.book_depth
+
+    async def snapshot() -> list[BookEvent]:
+        # Exchanges allow only certain depths, and the checked ones all take this one.
+        limit = depth if session.quirks.is_checked else None
+        with session.translating():
+            return [convert.book(await session.read("fetchOrderBook", symbol, limit), depth)]
+
+    async def watch(exchange: Exchange) -> None:
+        follower.push([convert.book(await exchange.watch_order_book(symbol), depth)])
+
+    await follower.run(snapshot, _offered(session, watchOrderBook=watch))
+
+
+async def watch_trades(session: Session, symbol: str, sink: Sink[TradeEvent]) -> None:
+    follower = Follower(session, f"trades {symbol}", sink)
+    # Sent whole each time, so that a trade that was also polled is not shown twice.
+    streamed: deque[Trade] = deque(maxlen=TRADES_KEPT)
+
+    def trades(rows: list[Row]) -> list[Trade]:
+        return readable(rows, lambda row: convert.trade(session.quirks.trade(row)), sink)
+
+    async def snapshot() -> list[TradeEvent]:
+        rows = await session.read("fetchTrades", symbol, None, TRADES_KEPT)
+        return [RecentTrades(tuple(trades(rows)))]
+
+    async def watch(exchange: Exchange) -> None:
+        streamed.extend(trades((await exchange.watch_trades(symbol))[-TRADES_KEPT:]))
+        follower.push([RecentTrades(tuple(streamed))])
+
+    await follower.run(snapshot, _offered(session, watchTrades=watch))
+
+
+async def watch_candles(session: Session, symbol: str, interval: str, sink: Sink[Candle]) -> None:
+    follower = Follower(session, f"candles {symbol} {interval}", sink)
+    bars = HISTORY_BARS
+
+    async def snapshot() -> list[Candle]:
+        nonlocal bars
+        rows = await session.read("fetchOHLCV", symbol, interval, None, bars)
+        bars = POLLED_BARS
+        return readable(rows, convert.candle, sink)
+
+    async def watch(exchange: Exchange) -> None:
+        follower.push(readable(await exchange.watch_ohlcv(symbol, interval), convert.candle, sink))
+
+    await follower.run(snapshot, _offered(session, watchOHLCV=watch))
+
+
+async def watch_ticker(session: Session, symbol: str, sink: Sink[Ticker]) -> None:
+    follower = Follower(session, f"ticker {symbol}", sink)
+    market, has = session.exchange.markets[symbol], session.exchange.has
+    polled: set[str] = set()
+    pushed: set[str] = set()
+
+    def tickers(rows: list[Row], seen: set[str]) -> list[Ticker]:
+        found = [convert.ticker(session.quirks.ticker(row, market)) for row in rows]
+        seen.update(name for each in found for name in MOVING_PRICES if getattr(each, name))
+        return found
+
+    async def snapshot() -> list[Ticker]:
+        rows = [await session.read("fetchTicker", symbol)]
+        if market["contract"] and has.get("fetchMarkPrice") and not rows[0].get("markPrice"):
+            rows.append(await session.read("fetchMarkPrice", symbol))
+        with session.translating():
+            return tickers(rows, polled)
+
+    def watcher(method: str) -> Watcher:
+        async def watch(exchange: Exchange) -> None:
+            first = await getattr(exchange, method)(symbol)
+            # Of several pushes read together, ccxt returns the first and keeps the last.
+            last = exchange.tickers.get(symbol, first)
+            found = tickers([first] if last is first else [first, last], pushed)
+            if pushed >= polled:
+                follower.push(found)
+            else:  # Polling goes on, or a price that the stream lacks would freeze.
+                for ticker in found:
+                    sink.send(ticker)
+
+        return watch
+
+    watchers = _offered(session, watchTicker=watcher("watch_ticker"))
+    if market["contract"] and watchers:
+        watchers += _offered(session, watchMarkPrice=watcher("watch_mark_price"))
+    await together(follower.run(snapshot, watchers), _poll_funding(session, market, sink))
+
+
+async def _poll_funding(session: Session, market: Row, sink: Sink[Ticker]) -> None:
+    """The prices do not wait on these two, or fail with them."""
+    symbol, has = market["symbol"], session.exchange.has
+    while market["swap"]:
+        if has.get("fetchFundingRate"):
+            with suppress(VenueError, BadMessage):
+                rate = (await session.read("fetchFundingRate", symbol)).get("fundingRate")
+                sink.send(Ticker(symbol=symbol, funding_rate=convert.need(rate)))
+        if has.get("fetchOpenInterest"):
+            with suppress(VenueError, BadMessage):
+                row = await session.read("fetchOpenInterest", symbol)
+                size = convert.need(session.quirks.open_interest(row, market))
+                sink.send(Ticker(symbol=symbol, open_interest=size))
+        await asyncio.sleep(FUNDING_SECONDS)
+
+
+async def watch_markets(session: Session, sink: Sink[MarketsEvent]) -> None:
+    async def poll() -> None:
+        while True:
+            tickers = await _all_tickers(session, sink)
+            sink.send(Tickers(tuple(tickers)))
+            if rates := _dollar_prices(session, tickers):
+                sink.send(Rates(coins=rates))
+            sink.ready(polled=True)
+            await asyncio.sleep(MARKETS_SECONDS)
+
+    await session.measure_clock()
+    await together(poll(), vouch(session, sink, lambda: True))
+
+
+async def _all_tickers(session: Session, sink: Sink[Any]) -> list[Ticker]:
+    rows: dict[str, Row] = {}
+    for scope in session.quirks.markets(session.exchange):
+        rows |= await session.read("fetchTickers", None, dict(scope.params))
+    markets, quirks = session.exchange.markets, session.quirks
+    listed = [i.symbol for i in session.listing.instruments if i.symbol in rows]
+    return readable(listed, lambda s: convert.ticker(quirks.ticker(rows[s], markets[s])), sink)
+
+
+def _dollar_prices(session: Session, tickers: list[Ticker]) -> dict[str, Any]:
+    """From dollar spot markets and dollar indexes. A USDT price is not a dollar price."""
+    prices = {}
+    for ticker in tickers:
+        instrument = session.listing.by_symbol[ticker.symbol]
+        usable = {InstrumentKind.SPOT: ticker.last, InstrumentKind.INVERSE: ticker.index}
+        if instrument.quote == "USD" and (price := usable.get(instrument.kind)):
+            prices[instrument.base] = price
+    return prices

@@ -1,0 +1,217 @@
+"""How an unchecked exchange is treated. A checked one overrides only what differs."""
+
+from collections.abc import Awaitable, Callable, Sequence
+from decimal import Decimal
+from typing import Any, TypeAlias
+
+from msgspec import Struct
+
+from market.types import Leg, MarginMode, OrderRequest
+from market.venues.errors import Rejected
+
+Exchange: TypeAlias = Any  # An instance of one of ccxt's classes.
+Row = dict[str, Any]  # One of ccxt's unified structures; the exchange's own is under "info".
+Ask = Callable[..., Awaitable[Any]]  # Reads by the name of a ccxt method.
+Tap = Callable[[Any], bool]  # Sees each frame before ccxt, and says whether to pass it on.
+
+LINEAR = {"type": "swap", "subType": "linear"}
+INVERSE = {"type": "swap", "subType": "inverse"}
+SPOT = {"type": "spot"}
+
+
+class Scope(Struct, frozen=True):
+    """A part of an exchange that has to be asked separately."""
+
+    label: str
+    params: Row = {}
+    is_streamed: bool = True
+
+    @property
+    def is_spot(self) -> bool:
+        return self.params.get("type") == "spot"
+
+
+class Quirks:
+    label = ""
+    is_checked = False
+    options: Row = {
+        "watchPositions": {"fetchPositionsSnapshot": False, "awaitPositionsSnapshot": False},
+        "watchBalance": {"fetchBalanceSnapshot": False, "awaitBalanceSnapshot": False},
+        "ws": {"cost": 0},  # A socket carries a handful of requests, which need no spacing.
+    }
+    times_in_force: tuple[tuple[str, str], ...] = ()
+    margin_mode_warning = ""
+    margin_mode_is_per_order = False
+    spot_market_buys_count_base = False
+    book_depth = 100
+    read_window_seconds = 2
+    dials_per_second = 3
+    account_poll_seconds = 5
+    page_size: int | None = None
+    history_days: int | None = None  # How far back the exchange looks when given no start.
+    history_needs_symbol = False
+    streams_fills = False
+    clock_codes: tuple[str, ...] = ()
+    uncertain_codes: tuple[str, ...] = ()  # Server faults that ccxt reports as refusals.
+    unchanged_codes: tuple[str, ...] = ()  # The setting already had that value.
+
+    def adapt(self, exchange: Exchange) -> None:
+        """Adjust a new instance."""
+
+    def has_test_mode(self, exchange: Exchange) -> bool:
+        return bool(exchange.urls.get("test"))
+
+    def enter_test_mode(self, exchange: Exchange) -> None:
+        if exchange.urls.get("demo"):
+            exchange.enable_demo_trading(True)
+        else:
+            exchange.set_sandbox_mode(True)
+
+    def tap(self, exchange: Exchange) -> Tap:
+        """For one stream. It raises a `VenueError` where the stream has to start over."""
+        return lambda frame: True
+
+    async def keep_account_stream(self, exchange: Exchange) -> None:
+        """Runs beside the account's stream, for upkeep that ccxt leaves undone."""
+
+    # What to ask
+
+    def markets(self, exchange: Exchange) -> Sequence[Scope]:
+        listed = {
+            market["subType"] if market["swap"] else market["type"]
+            for market in exchange.markets.values()
+        }
+        scopes = {
+            "linear": Scope("futures", LINEAR),
+            "inverse": Scope("coin-margined", INVERSE),
+            "spot": Scope("spot", SPOT),
+        }
+        found = [scope for name, scope in scopes.items() if name in listed]
+        # Many exchanges hand a parameter that they do not know on to their server.
+        return found if len(found) > 1 else [Scope(found[0].label if found else "trading")]
+
+    def wallets(self, exchange: Exchange) -> Sequence[Scope]:
+        return self.markets(exchange)
+
+    def holdings(self, exchange: Exchange) -> Sequence[Scope]:
+        """For positions and active orders."""
+        return self.markets(exchange)
+
+    def histories(self, exchange: Exchange) -> Sequence[Scope]:
+        return self.markets(exchange)
+
+    def past_order_calls(self, exchange: Exchange, scope: Scope) -> Sequence[tuple[str, ...]]:
+        """Each is a method's name, then any arguments that come before the symbol."""
+        if exchange.has.get("fetchCanceledAndClosedOrders") is True:
+            return [("fetchCanceledAndClosedOrders",)]
+        if exchange.has.get("fetchOrders"):
+            return [("fetchOrders",)]
+        names = ("fetchClosedOrders", "fetchCanceledOrders")
+        return [(name,) for name in names if exchange.has.get(name)]
+
+    def pages_active_orders(self, scope: Scope) -> bool:
+        return self.page_size is not None
+
+    def next_page(self, rows: list[Row], pages_read: int) -> Row | None:
+        """The parameters that fetch what is older than a full page."""
+        return None
+
+    async def positions(self, ask: Ask, params: Row) -> list[Row]:
+        return list(await ask("fetchPositions", None, params))
+
+    # Corrections to ccxt's structures. Sizes come out in contracts.
+
+    def order(self, exchange: Exchange, row: Row) -> Row | None:
+        """May add "leg", "marginMode" and "isLiquidation". `None` leaves the row out."""
+        return row
+
+    def fill(self, exchange: Exchange, row: Row) -> Row | None:
+        """May add "realizedPnl" and "kind". `None` leaves the row out."""
+        return row
+
+    def trade(self, row: Row) -> Row:
+        return row
+
+    def position(self, row: Row) -> Row:
+        return row
+
+    def ticker(self, row: Row, market: Row) -> Row:
+        # ccxt gives some exchanges' volume in coins and others' in contracts.
+        is_plain = not market["contract"] or (market["linear"] and market["contractSize"] == 1)
+        return row if is_plain else row | {"baseVolume": None}
+
+    def open_interest(self, row: Row, market: Row) -> object:
+        is_plain = market["linear"] and market["contractSize"] == 1
+        return row.get("openInterestAmount") if is_plain else None
+
+    def wallet_details(self, exchange: Exchange, reply: Row) -> dict[str, Row]:
+        """By currency: a truer "total", and "inOrders", "inPositions" and "realizedPnl"."""
+        return {}
+
+    # Writes
+
+    async def is_hedged(self, exchange: Exchange, ask: Ask, symbol: str) -> bool | None:
+        """`None` if it cannot be told."""
+        if exchange.has.get("fetchPositionMode"):
+            hedged: bool | None = (await ask("fetchPositionMode", symbol)).get("hedged")
+            return hedged
+        can_hedge = exchange.feature_value(symbol, "createOrder", "hedged")
+        return False if can_hedge is False and not exchange.has.get("setPositionMode") else None
+
+    async def order_params(
+        self, exchange: Exchange, ask: Ask, request: OrderRequest, leg: Leg
+    ) -> Row:
+        """What puts a derivative order on its leg, and keeps a closing one from opening."""
+        if request.closing and not exchange.has.get("createReduceOnlyOrder"):
+            raise Rejected("Not sent: ccxt cannot make an order reduce-only on this exchange.")
+        params: Row = {"reduceOnly": True} if request.closing else {}
+        if leg is Leg.NET:
+            return params
+        if not exchange.feature_value(request.symbol, "createOrder", "hedged"):
+            raise Rejected("Not sent: ccxt cannot choose a hedged leg on this exchange.")
+        return params | {"hedged": True}
+
+    async def setting_params(
+        self, exchange: Exchange, ask: Ask, symbol: str, leg: Leg, mode: MarginMode | None
+    ) -> list[Row]:
+        """One set for each request that a change of leverage or margin mode takes."""
+        return [{}]
+
+    def margin_params(self, leg: Leg, amount: Decimal) -> Row:
+        if leg is not Leg.NET:
+            raise Rejected("Not sent: ccxt cannot choose a hedged leg on this exchange.")
+        return {}
+
+
+class Checked(Quirks):
+    is_checked = True
+    times_in_force = (
+        ("GTC", "Good till cancelled"),
+        ("IOC", "Immediate or cancel"),
+        ("FOK", "Fill or kill"),
+    )
+    dials_per_second = 10
+    streams_fills = True
+
+    def adapt(self, exchange: Exchange) -> None:
+        # Deposit networks are all that it adds, and reading them takes wallet rights.
+        exchange.has["fetchCurrencies"] = False
+
+    def ticker(self, row: Row, market: Row) -> Row:
+        return row
+
+    def open_interest(self, row: Row, market: Row) -> object:
+        return row.get("openInterestAmount")
+
+
+def with_volume_from(exchange: Exchange, parser: str, key: int | str) -> None:
+    """Make one of ccxt's candle parsers take a derivative's volume from this field."""
+    parse = getattr(exchange, parser)
+
+    def parse_in_contracts(raw: Any, market: Row | None = None) -> list[Any]:
+        candle: list[Any] = parse(raw, market)
+        if market and market["contract"]:
+            candle[5] = exchange.safe_number(raw, key)
+        return candle
+
+    setattr(exchange, parser, parse_in_contracts)

@@ -1,0 +1,124 @@
+"""OKX. Each order names its margin mode, and one leg can be held in both modes."""
+
+from collections.abc import Sequence
+from decimal import Decimal
+
+from market.types import FillKind, Leg, MarginMode, OrderRequest
+from market.venues.ccxt.quirks.base import Ask, Checked, Exchange, Row, Scope, with_volume_from
+from market.venues.errors import Rejected
+from market.venues.wire import plain, to_decimal
+
+POSITION_MODES = {"long_short_mode": True, "net_mode": False}
+FORCED = {
+    "full_liquidation": FillKind.LIQUIDATION,
+    "partial_liquidation": FillKind.LIQUIDATION,
+    "adl": FillKind.DELEVERAGE,
+}
+
+
+class Okx(Checked):
+    label = "OKX"
+    options = Checked.options | {
+        "defaultType": "swap",
+        "fetchMarkets": {"types": ["spot", "swap", "future"]},
+    }
+    margin_mode_is_per_order = True
+    spot_market_buys_count_base = True
+    dials_per_second = 3
+    page_size = 100
+    history_days = 7
+    uncertain_codes = ("50004", "50013", "50026", "51149")
+
+    def adapt(self, exchange: Exchange) -> None:
+        super().adapt(exchange)
+        with_volume_from(exchange, "parse_ohlcv", 5)
+
+    def markets(self, exchange: Exchange) -> Sequence[Scope]:
+        return [Scope(kind, {"type": kind}) for kind in ("swap", "spot")]
+
+    def wallets(self, exchange: Exchange) -> Sequence[Scope]:
+        return [Scope("trading")]
+
+    def holdings(self, exchange: Exchange) -> Sequence[Scope]:
+        return self.wallets(exchange)
+
+    def histories(self, exchange: Exchange) -> Sequence[Scope]:
+        return [Scope(kind, {"type": kind}) for kind in ("swap", "spot", "future", "option")]
+
+    def past_order_calls(self, exchange: Exchange, scope: Scope) -> Sequence[tuple[str, ...]]:
+        return [("fetchClosedOrders",), ("fetchCanceledOrders",)]
+
+    def next_page(self, rows: list[Row], pages_read: int) -> Row | None:
+        return {"after": str(min(int(r["info"].get("billId") or r["id"]) for r in rows))}
+
+    def order(self, exchange: Exchange, row: Row) -> Row | None:
+        info = row["info"]
+        return row | {
+            "leg": info.get("posSide"),
+            "marginMode": info.get("tdMode"),
+            "isLiquidation": info.get("category") in FORCED,
+        }
+
+    def fill(self, exchange: Exchange, row: Row) -> Row | None:
+        info = row["info"]
+        if "fillFee" in info:  # A push, where ccxt leaves a charge negative.
+            fee = to_decimal(info["fillFee"])
+            row = row | {"fee": row["fee"] | {"cost": fee and -fee}}
+        is_spot = info.get("instType") == "SPOT"
+        return row | {
+            "realizedPnl": None if is_spot else info.get("fillPnl"),
+            "kind": FORCED.get(info.get("category"), FillKind.TRADE),
+        }
+
+    def wallet_details(self, exchange: Exchange, reply: Row) -> dict[str, Row]:
+        details = {}
+        for wallet in reply["info"]["data"]:
+            for coin in wallet["details"]:
+                # The cash balance leaves out isolated margin; equity takes in unrealised PnL.
+                equity, unrealised = to_decimal(coin.get("eq")), to_decimal(coin.get("upl"))
+                details[exchange.safe_currency_code(coin["ccy"])] = {
+                    "total": None if equity is None else equity - (unrealised or 0),
+                    "inOrders": coin.get("ordFrozen"),
+                }
+        return details
+
+    async def is_hedged(self, exchange: Exchange, ask: Ask, symbol: str) -> bool | None:
+        # ccxt's own answer is "one-way" whenever the mode is missing.
+        return POSITION_MODES.get((await ask("fetchPositionMode"))["info"].get("posMode"))
+
+    async def order_params(
+        self, exchange: Exchange, ask: Ask, request: OrderRequest, leg: Leg
+    ) -> Row:
+        mode = request.margin_mode
+        if request.closing or mode is None:
+            mode = await _held_margin_mode(ask, request, leg)
+        params: Row = {"marginMode": mode.value}
+        if leg is not Leg.NET:
+            return params | {"positionSide": leg.value}
+        return params | {"reduceOnly": True} if request.closing else params
+
+    async def setting_params(
+        self, exchange: Exchange, ask: Ask, symbol: str, leg: Leg, mode: MarginMode | None
+    ) -> list[Row]:
+        if mode is not MarginMode.ISOLATED:
+            return [{"marginMode": "cross"}]
+        is_both = leg is Leg.NET and await self.is_hedged(exchange, ask, symbol)
+        legs = (Leg.LONG, Leg.SHORT) if is_both else (leg,)
+        return [{"marginMode": "isolated", "posSide": each.value} for each in legs]
+
+    def margin_params(self, leg: Leg, amount: Decimal) -> Row:
+        return {"posSide": leg.value, "amt": plain(amount)}
+
+
+async def _held_margin_mode(ask: Ask, request: OrderRequest, leg: Leg) -> MarginMode:
+    """An order in the other mode would miss the position, or open a second one beside it."""
+    modes = {
+        MarginMode(row["marginMode"])
+        for row in await ask("fetchPositions", [request.symbol])
+        if row["contracts"] and row["info"]["posSide"] == leg
+    }
+    if len(modes) == 1:
+        return modes.pop()
+    if modes and request.margin_mode is None:
+        raise Rejected("Not sent: this is held both cross and isolated. Choose a margin mode.")
+    return request.margin_mode or MarginMode.CROSS
