@@ -87,9 +87,10 @@ def to_decimal(value: object) -> Decimal | None:
     """`None` and the empty string mean absent."""
     if value is None or value == "":
         return None
-    if not isinstance(value, str | int | float | Decimal) or not _NUMBER.fullmatch(str(value)):
-        raise BadMessage(f"not a number: {value!r:.40}")
-    number = Decimal(str(value))
+    text = to_text(value)
+    if not _NUMBER.fullmatch(text):
+        raise BadMessage(f"not a number: {text!r:.40}")
+    number = Decimal(text)
     if abs(number.adjusted()) > LARGEST_EXPONENT:
         raise BadMessage(f"an absurd number: {value!r:.40}")
     return number
@@ -109,7 +110,7 @@ def to_int(value: object) -> int | None:
 def to_text(value: object) -> str:
     """An id or a name, sent as a string or a number; empty if absent."""
     if isinstance(value, dict | list):
-        raise BadMessage(f"expected text, not {type(value).__name__}")
+        raise BadMessage(f"expected a plain value, not {type(value).__name__}")
     return "" if value is None else str(value)
 
 
@@ -175,7 +176,7 @@ class Http:
         """GET, with retries. Raises `Unreachable` or `Throttled`."""
         for pause in READ_RETRY_SECONDS:
             with suppress(_Failure):
-                return await self._send("GET", target, b"", prepare, retry_follows=True)
+                return await self._send("GET", target, b"", prepare)
             await asyncio.sleep(pause)
         try:
             return await self._send("GET", target, b"", prepare)
@@ -204,7 +205,6 @@ class Http:
         target: str,
         body: bytes,
         prepare: Prepare | None,
-        retry_follows: bool = False,
     ) -> Reply:
         headers = await prepare() if prepare else {}
         may_have_left = False
@@ -224,7 +224,7 @@ class Http:
                 reply = Reply(response.status_code, response.headers, await _body(response))
         except TimeoutError:
             cause = f"The venue did not answer within {REQUEST_SECONDS:g} s"
-            if retry_follows:  # Waiting twice more would only keep the failure from the screen.
+            if method == "GET":  # Retrying would only keep the failure from the screen.
                 raise Unreachable(f"{cause}.") from None
             raise _Failure(cause, may_have_left) from None
         except BadMessage as error:
@@ -294,7 +294,8 @@ async def close_socket(socket: ClientConnection | None) -> None:
     if socket is not None:
         try:
             with suppress(TimeoutError):
-                await asyncio.wait_for(socket.close(), CLOSE_SECONDS)
+                async with asyncio.timeout(CLOSE_SECONDS):
+                    await socket.close()
         finally:
             socket.transport.abort()
 

@@ -1,0 +1,202 @@
+"""Signed and public REST calls: signatures, envelopes, rate limits and the clock."""
+
+import hmac
+import re
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+from urllib.parse import quote, urlencode, urlsplit
+
+import msgspec
+
+from market.venues.base import Clock, Credentials
+from market.venues.ccfox.codes import BAD_KEY, SIGNAL_WORDS, WORDS, refusal
+from market.venues.errors import (
+    BadCredentials,
+    ClockSkew,
+    OutcomeUnknown,
+    Rejected,
+    Throttled,
+    Unreachable,
+    Unsupported,
+)
+from market.venues.throttle import RateLimit, Throttle
+from market.venues.wire import BadMessage, Http, Reply, required, to_int, to_text
+
+# A little under the venue's 60 and 120, since requests do not arrive as evenly as they leave.
+TRADING = RateLimit("ccfox trading", 50, 1)
+GENERAL = RateLimit("ccfox general", 110, 60)
+TRADING_READS = ("/order", "/queryActiveOrder", "/queryForceLower")
+WRITE_PATIENCE_SECONDS = 2
+READ_PATIENCE_SECONDS = 10
+# The venue allows a minute. A refusal with less skew than this has another cause.
+SKEW_SECONDS = 30
+PUBLIC = "/api/v1"
+PRIVATE = "/api/v1/future"
+JSON_HEADERS = {"Content-Type": "application/json"}
+
+
+def signature(secret: str, method: str, target: str, expires: int, body: bytes = b"") -> str:
+    text = f"{method}{target}{expires}".encode() + body
+    return hmac.new(secret.encode(), text, "sha256").hexdigest()
+
+
+def key_pair(credentials: Credentials | None) -> tuple[str, str]:
+    if credentials is None or not (credentials["key"] and credentials["secret"]):
+        raise BadCredentials("This needs an API key and its secret.")
+    if not re.fullmatch(r"[!-~]+", credentials["key"]):
+        raise BadCredentials("The API key holds a space or a character that no key has.")
+    return credentials["key"], credentials["secret"]
+
+
+def filter_query(**fields: object) -> str:
+    return "?filter=" + quote(msgspec.json.encode(fields), safe="")
+
+
+@contextmanager
+def readable(what: str) -> Iterator[None]:
+    try:
+        yield
+    except BadMessage as error:
+        raise Unreachable(f"The venue's {what} could not be read: {error}.") from None
+
+
+class Rest:
+    """Each call gives the content of its reply's envelope."""
+
+    def __init__(
+        self, url: str, credentials: Credentials | None, throttle: Throttle, clock: Clock
+    ) -> None:
+        self._url = re.sub(r"(/api/v1(/future)?)?/*$", "", url.strip(), count=1)
+        self._http = Http(self._url)
+        self._credentials = credentials
+        self._throttle = throttle
+        self._clock = clock
+
+    async def close(self) -> None:
+        await self._http.close()
+
+    async def public(self, path: str, **query: object) -> Any:
+        target = PUBLIC + path + (f"?{urlencode(query)}" if query else "")
+        prepare = partial(self._wait, GENERAL, READ_PATIENCE_SECONDS)
+        return _read_content(await self._http.read(target, prepare))
+
+    async def read(self, path: str, query: str = "") -> Any:
+        target = PRIVATE + path + query
+        limit = TRADING if path in TRADING_READS else GENERAL
+        prepare = partial(self._sign, "GET", target, b"", limit)
+        signed_offset = self._clock.offset_seconds or 0
+        reply = await self._http.read(target, prepare)
+        try:
+            return _read_content(reply)
+        except Rejected as error:
+            if not self._correct_clock(error, reply, signed_offset):
+                raise
+        try:
+            return _read_content(await self._http.read(target, prepare))
+        except (BadCredentials, ClockSkew):
+            advice = "Correcting for that did not help: set the clock, and check the key."
+            raise ClockSkew(f"{self._skew_in_words()} {advice}") from None
+
+    async def write(self, method: str, path: str, body: object = None, query: str = "") -> Any:
+        target = PRIVATE + path + query
+        content = b"" if body is None else msgspec.json.encode(body)
+        prepare = partial(self._sign, method, target, content, TRADING)
+        signed_offset = self._clock.offset_seconds or 0
+        reply = await self._http.write(method, target, content, prepare)
+        try:
+            return _write_content(reply)
+        except Rejected as error:
+            if self._correct_clock(error, reply, signed_offset):
+                advice = "The venue refused the request. That is now corrected for: try again."
+                raise ClockSkew(f"{self._skew_in_words()} {advice}") from None
+            raise
+
+    async def post_signal(self, body: object) -> None:
+        prepare = partial(self._wait, GENERAL, WRITE_PATIENCE_SECONDS)
+        content = msgspec.json.encode(body)
+        reply = await self._http.write("POST", "/posttradingsignal", content, prepare)
+        _write_content(reply, SIGNAL_WORDS)
+
+    async def _wait(self, limit: RateLimit, patience_seconds: float) -> dict[str, str]:
+        if not re.match(r"https?://[\w\[]", self._url, re.IGNORECASE):
+            raise Unreachable("The venue needs a REST URL that begins with https:// or http://.")
+        await self._throttle.wait(limit, patience_seconds)
+        return JSON_HEADERS
+
+    async def _sign(
+        self, method: str, target: str, body: bytes, limit: RateLimit
+    ) -> dict[str, str]:
+        key, secret = key_pair(self._credentials)
+        patience = READ_PATIENCE_SECONDS if method == "GET" else WRITE_PATIENCE_SECONDS
+        headers = await self._wait(limit, patience)
+        expires = int(self._clock.now())
+        signed = signature(secret, method, urlsplit(self._url).path + target, expires, body)
+        return {**headers, "apiKey": key, "apiExpires": str(expires), "signature": signed}
+
+    def _correct_clock(self, error: Rejected, reply: Reply, signed_offset: float) -> bool:
+        """Adopt the reply's time if the refusal may be down to the time that was signed."""
+        passed_the_gate = any(f"(code {code})" in str(error) for code in WORDS)
+        venue_time = reply.server_time
+        if venue_time is None or passed_the_gate or isinstance(error, Throttled | Unsupported):
+            return False
+        if abs(venue_time - time.time() - signed_offset) < SKEW_SECONDS:
+            return False
+        self._clock.observe(venue_time)
+        return True
+
+    def _skew_in_words(self) -> str:
+        offset = self._clock.offset_seconds or 0
+        direction = "behind" if offset > 0 else "ahead of"
+        return f"This machine's clock is {abs(offset):.0f} s {direction} the venue's."
+
+
+def _read_content(reply: Reply) -> Any:
+    with readable("reply"):
+        try:
+            return _content(reply, needs_code=False, words={})
+        except OutcomeUnknown:
+            raise Unreachable("The venue's gateway timed out or failed.") from None
+
+
+def _write_content(reply: Reply, words: dict[int, str] | None = None) -> Any:
+    try:
+        return _content(reply, needs_code=True, words=words or {})
+    except BadMessage as error:
+        raise OutcomeUnknown(
+            f"The venue's reply could not be read ({error}), so the outcome is unknown."
+        ) from None
+
+
+def _content(reply: Reply, *, needs_code: bool, words: dict[int, str]) -> Any:
+    try:
+        body = reply.json()
+        envelope = body if isinstance(body, dict) else {"data": body}
+        code = to_int(envelope.get("code", envelope.get("cod")))
+    except BadMessage:
+        _raise_for_status(reply.status)
+        raise
+    if code is None or (reply.status == 404 and code and code not in WORDS):
+        _raise_for_status(reply.status)
+    if needs_code:
+        required(code, "the result code")
+    content = envelope.get("data", envelope.get("result"))
+    # A batch that partly succeeded has placed orders, whatever its code.
+    if code and not (isinstance(content, dict) and content.get("succ")):
+        if code in words:
+            raise Rejected(f"{words[code]} (code {code}).")
+        raise refusal(code, to_text(envelope.get("msg")), reply.status)
+    if envelope.get("success") is False:
+        raise Rejected("The venue refused the request.")
+    return content if code == 0 else required(content, "the content")
+
+
+def _raise_for_status(status: int) -> None:
+    if status in (401, 403):
+        raise BadCredentials(f"{BAD_KEY} (HTTP {status}).")
+    if status in (404, 405):
+        raise Unsupported(f"The venue has no such endpoint (HTTP {status}): check its REST URL.")
+    if status >= 400:
+        raise BadMessage(f"HTTP {status}")
