@@ -48,7 +48,9 @@ def session_name(periods: tuple[Period, ...], local: datetime) -> str:
     """What a day with these periods is doing at this local time; empty in regular hours."""
     clock = local.hour * 100 + local.minute
     for period in periods:
-        if period.start <= clock < period.end:
+        has_begun, has_ended = period.start <= clock, period.end <= clock
+        runs_past_midnight = period.end < period.start
+        if (has_begun or not has_ended) if runs_past_midnight else (has_begun and not has_ended):
             return SESSION_NAMES.get(period.session, "")
     if any(p.end <= clock for p in periods) and any(clock < p.start for p in periods):
         return "Midday break"

@@ -1,5 +1,7 @@
 import pytest
 
+from market.venues.base import Credentials, VenueConfig
+from market.venues.longport.adapter import LongportAdapter
 from tests.market.venues.longport.recorded import replaying
 
 
@@ -7,3 +9,18 @@ from tests.market.venues.longport.recorded import replaying
 async def replay():
     async with replaying() as replay:
         yield replay
+
+
+@pytest.fixture
+async def connect(sandbox):
+    """Makes adapters for the sandbox's accounts, with any credential replaced."""
+    config = VenueConfig("longport", sandbox.rest_url, sandbox.ws_url, sandbox.trade_ws_url)
+    made = []
+
+    def connect(account="main", **replaced):
+        made.append(LongportAdapter(config, Credentials(**sandbox.accounts[account] | replaced)))
+        return made[-1]
+
+    yield connect
+    for adapter in made:
+        await adapter.close()

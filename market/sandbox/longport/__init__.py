@@ -1,0 +1,3 @@
+from market.sandbox.longport.face import LongportFace
+
+FACE = LongportFace
