@@ -1,7 +1,6 @@
 """Frames go through the link's own reader into the real state, without a socket."""
 
 import json
-import re
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal as D
 
@@ -14,6 +13,7 @@ from market.types import Book, Candle, Instrument, InstrumentKind, Level, Side, 
 from market.venues.stream import Stream
 from market.venues.xt import parse
 from market.venues.xt.link import CandleLink, SymbolLink
+from tests.market.venues.xt.samples import documented, recorded
 from tests.needs import venue_file
 
 
@@ -40,21 +40,6 @@ class Reader:
     @property
     def skipped(self):
         return sum(stream.skipped for stream in self.streams)
-
-
-def recorded(venue):
-    return venue_file(f"frames/xt/{venue}.txt").read_bytes().splitlines()
-
-
-def documented(channel):
-    """The vendor's example, less its comments and with its commas put right."""
-    text = venue_file("source/xt-market-push.txt").read_text(encoding="utf-8")
-    examples = re.findall(r"```js(.*?)```", text, re.DOTALL)
-    assert len(examples) == 9
-    (example,) = (example for example in examples if f'"push.{channel}"' in example)
-    example = re.sub(r"//.*", "", example)
-    example = re.sub(r'(["\d])(\s*\n\s*")', r"\1,\2", example)
-    return re.sub(r",(\s*})", r"\1", example).encode()
 
 
 def push(channel, **data):

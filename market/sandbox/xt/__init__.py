@@ -1,0 +1,3 @@
+from market.sandbox.xt.face import XtFace
+
+FACE = XtFace
