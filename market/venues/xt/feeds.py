@@ -24,6 +24,7 @@ from market.venues.stream import Sink
 # prices come on a timer even when nothing trades; the longest gap on record is 2.7 s.
 FIRST_DATA_SECONDS = 5.0
 DEAD_SECONDS = 10.0
+CHECK_SECONDS = 0.5
 
 E = TypeVar("E")
 
@@ -81,8 +82,8 @@ class Feed(Generic[E]):
             await asyncio.wait_for(self._started.wait(), FIRST_DATA_SECONDS)
         except TimeoutError:
             return
-        while self._confirmed_at is not None and self.is_fresh:
-            await asyncio.sleep(self._confirmed_at + DEAD_SECONDS - monotonic())
+        while self.is_fresh:
+            await asyncio.sleep(CHECK_SECONDS)
 
 
 class BookFeed(Feed[BookEvent]):
