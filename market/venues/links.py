@@ -75,7 +75,8 @@ class _Shared(Generic[L]):
                 # Sooner than the streams give up, so that none of them rejoins a dead link.
                 elif time.monotonic() - last_sign > SILENCE_SECONDS - WATCH_SECONDS:
                     raise Unreachable("The venue has gone silent.")
-            reading.result()
+            if not reading.cancelled():
+                reading.result()
             raise Unreachable("The venue closed the connection.")
         finally:
             reading.cancel()

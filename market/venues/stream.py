@@ -116,13 +116,10 @@ class Stream(Generic[E]):
     async def run(self) -> None:
         delay = FIRST_RETRY_SECONDS
         while True:
-            started = time.monotonic()
+            started = time.time()
             error = await self._attempt()
-            if self.status.is_live and time.monotonic() - started > STEADY_SECONDS:
+            if (self.last_good or 0) - started > STEADY_SECONDS:
                 delay = FIRST_RETRY_SECONDS
-            if str(error) != self.status.detail:
-                logger.warning("%s is down: %s", self.name, error)
-            self._report(failure_status(error, self.last_good))
             if isinstance(error, CredentialsExpired):
                 await asyncio.Event().wait()
             await asyncio.sleep(delay * random.uniform(0.5, 1))
@@ -135,13 +132,19 @@ class Stream(Generic[E]):
         watching = asyncio.ensure_future(self._watch(self))
         try:
             await self._watch_for_silence(watching)
-            watching.result()
-        except Exception as error:
-            return as_venue_error(error, self.name)
+            if not watching.cancelled():
+                watching.result()
+            raise Unreachable("The venue ended the stream.")
+        except Exception as cause:
+            # Reported before the clean-up, which can be slow while the screen still says live.
+            error = as_venue_error(cause, self.name)
+            if str(error) != self.status.detail:
+                logger.warning("%s is down: %s", self.name, error)
+            self._report(failure_status(error, self.last_good))
+            return error
         finally:
             watching.cancel()
             await asyncio.gather(watching, return_exceptions=True)
-        return Unreachable("The venue ended the stream.")
 
     async def _watch_for_silence(self, watching: asyncio.Future[None]) -> None:
         last_sign = time.monotonic()

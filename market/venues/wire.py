@@ -277,17 +277,22 @@ async def open_socket(
     url: str, headers: Mapping[str, str] | None = None, largest_bytes: int = LARGEST_FRAME_BYTES
 ) -> ClientConnection:
     """Sends no pings by itself. Use it inside `socket_errors` and end it with `close_socket`."""
-    async with socket_errors():
-        return await _ConnectWithoutRedirects(
-            url,
-            additional_headers=headers,
-            proxy=None if is_loopback(url) else True,
-            ssl=ssl_context() if url.lower().startswith("wss:") else None,
-            open_timeout=REQUEST_SECONDS,
-            ping_interval=None,
-            close_timeout=CLOSE_SECONDS,
-            max_size=largest_bytes,
-        )
+    try:
+        async with socket_errors():
+            return await _ConnectWithoutRedirects(
+                url,
+                additional_headers=headers,
+                proxy=None if is_loopback(url) else True,
+                ssl=ssl_context() if url.lower().startswith("wss:") else None,
+                open_timeout=REQUEST_SECONDS,
+                ping_interval=None,
+                close_timeout=CLOSE_SECONDS,
+                max_size=largest_bytes,
+            )
+    except ValueError:
+        raise Unreachable(
+            "The venue's socket could not be reached: its URL is not valid."
+        ) from None
 
 
 async def close_socket(socket: ClientConnection | None) -> None:
