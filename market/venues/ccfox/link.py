@@ -55,6 +55,10 @@ def event_of(frame: str) -> tuple[str, Any]:
     return to_text(name), payload
 
 
+def login_code(payload: object) -> int | None:
+    return to_int(as_dict(as_dict(payload).get("body")).get("code"))
+
+
 class PublicLink(Link):
     """Carries the topics of one contract at most, because there is no way to unsubscribe."""
 
@@ -209,8 +213,7 @@ class AccountLink(PublicLink):
         signed = signature(secret, "GET", "GET/realtime", expires)
         await self._emit("auth", AUTH, {"apiKey": key, "expires": expires, "signature": signed})
         with readable("answer to the socket login"):
-            body = as_dict(as_dict(await self._auth_reply()).get("body"))
-            code = to_int(body.get("code"))
+            code = login_code(await self._auth_reply())
         if code != 0:
             raise BadCredentials(f"{BAD_KEY} (socket login, code {code}).")
 
