@@ -26,6 +26,7 @@ from market.sandbox.venue import Venue
 
 Row = dict[str, Any]
 Number = str | int | float
+MAX_INSTRUMENTS = 5000
 MAX_FRAME_BYTES = 128 * 2**20
 
 _encoder = msgspec.json.Encoder(decimal_format="number")
@@ -107,10 +108,13 @@ class Actions:
         return {"name": name, "id": account.id, "credentials": account.credentials}
 
     def deposit(self, account: str, currency: str, amount: Number) -> None:
+        self._face.check_currencies([currency])
         self._engine.deposit(self._account(account), currency, to_decimal(amount))
 
     def add_instruments(self, count: int) -> list[str]:
         first = len(self._engine.markets)
+        if first + count > MAX_INSTRUMENTS:
+            raise ValueError(f"a face has at most {MAX_INSTRUMENTS} instruments")
         spares = map(self._face.spare_instrument, range(first, first + count))
         return [self._engine.add_instrument(instrument).symbol for instrument in spares]
 

@@ -3,7 +3,7 @@
 import asyncio
 import importlib
 import pkgutil
-from collections.abc import Awaitable, Callable, Hashable, Iterable, Mapping
+from collections.abc import Awaitable, Callable, Collection, Hashable, Iterable, Mapping
 from contextlib import suppress
 from decimal import Decimal
 from pathlib import Path
@@ -28,6 +28,7 @@ class Face(Listener):
     trade_ws_path: ClassVar[str | None] = None
     hedged: ClassVar[bool] = False
     funds: ClassVar[Mapping[str, int | str]] = {"USDT": 100_000, "BTC": 2}
+    currencies: ClassVar[Collection[str] | None] = None
     default_options: ClassVar[Mapping[str, Any]] = {}
 
     def __init__(self, engine: Engine) -> None:
@@ -79,13 +80,19 @@ class Face(Listener):
         hedged: bool | None = None,
         credentials: Mapping[str, str] | None = None,
     ) -> Account:
+        funds = self.funds if funds is None else funds
+        self.check_currencies(funds)
         made = self.credentials_for(name, FIRST_ACCOUNT_ID + len(self.engine.accounts))
         account = self.engine.add_account(
             name, {**made, **(credentials or {})}, self.hedged if hedged is None else hedged
         )
-        for currency, amount in (self.funds if funds is None else funds).items():
+        for currency, amount in funds.items():
             self.engine.deposit(account, currency, Decimal(str(amount)))
         return account
+
+    def check_currencies(self, names: Iterable[str]) -> None:
+        if self.currencies is not None and (unknown := set(names) - set(self.currencies)):
+            raise ValueError(f"{self.name} has no currency {', '.join(sorted(unknown))}")
 
     def set_options(self, options: Mapping[str, Any]) -> None:
         if unknown := options.keys() - self.options.keys():
@@ -96,7 +103,7 @@ class Face(Listener):
         self, request: web.Request, converse: Callable[[Peer], Awaitable[None]]
     ) -> web.WebSocketResponse:
         """Upgrade a request, and run `converse` for as long as the socket lives."""
-        socket = web.WebSocketResponse(autoping=False, compress=False, timeout=1)
+        socket = web.WebSocketResponse(autoping=False, autoclose=False, compress=False, timeout=1)
         await socket.prepare(request)
         peer = Peer(request, socket, self.faults)
         writer = asyncio.create_task(peer.write())

@@ -27,6 +27,10 @@ class Port:
         self.number: int = self._socket.getsockname()[1]
         self.address = f"{HOST}:{self.number}"
 
+    @property
+    def is_up(self) -> bool:
+        return self._listener is not None
+
     async def up(self) -> None:
         if self._runner.server is None:
             await self._runner.setup()

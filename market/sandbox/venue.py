@@ -57,6 +57,8 @@ class Venue:
 
     @web.middleware
     async def _with_faults(self, request: web.Request, handler: Handler) -> web.StreamResponse:
+        if not self.port.is_up:  # accepted in the instant before the port went down
+            return _cut(request)
         faults, key = self.face.faults, self.face.key_of(request)
         upgrade = request.headers.get("Upgrade", "").lower() == "websocket"
         body = b"" if upgrade else await request.read()

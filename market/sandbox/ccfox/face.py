@@ -31,6 +31,7 @@ class CcfoxFace(Face):
     name = "ccfox"
     label = "CCFOX sandbox"
     kind = "ccfox"
+    currencies = catalogue.CURRENCY_IDS
     default_options = {
         "manual": False,
         "rate_limits": False,
@@ -95,6 +96,7 @@ class CcfoxFace(Face):
 
     def on_position(self, account: Account, position: Position) -> None:
         self.push(account, MATCH, lambda: self._pushes.positions(account))
+        self.push(account, MATCH, lambda: self._pushes.ranks(account))
 
     def on_balance(self, account: Account, currency: str) -> None:
         self.push(account, MATCH, lambda: self._pushes.balance(account, currency))

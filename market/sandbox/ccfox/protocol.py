@@ -2,7 +2,6 @@
 
 import hashlib
 import hmac
-import json
 from decimal import Decimal
 from typing import Any
 
@@ -46,6 +45,7 @@ CODES = {
     Reason.MODE_CHANGE_BLOCKED: 1056,
 }
 
+_decoder = msgspec.json.Decoder(float_hook=Decimal)
 _encoder = msgspec.json.Encoder(decimal_format="number")
 
 
@@ -85,8 +85,8 @@ def event(name: str, payload: object) -> str:
 
 def read_object(text: str | bytes) -> Row:
     try:
-        value = json.loads(text or "{}", parse_float=Decimal)
-    except (ValueError, RecursionError):
+        value = _decoder.decode(text or "{}")
+    except (msgspec.DecodeError, UnicodeError, RecursionError):
         value = None
     if not isinstance(value, dict):
         raise Rejected(GENERAL_FAILURE, "expected a JSON object")

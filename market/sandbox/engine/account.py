@@ -88,6 +88,10 @@ class Account:
     def balances(self) -> list[Balance]:
         return [self.balance(currency) for currency in self.wallets]
 
+    def sort_history(self) -> None:
+        self.finished = deque(sorted(self.finished, key=lambda order: order.updated))
+        self.fills = deque(sorted(self.fills, key=lambda fill: fill.time), RECORDS_KEPT)
+
     def retire(self, order: Order) -> None:
         del self.open_orders[order.id]
         self.finished.append(order)

@@ -190,6 +190,7 @@ class Engine(RiskKeeper):
         order.created -= round(seconds_ago * SECOND)
         self._admit(order)
         self._settle(order, quantity, price, maker=True, time=order.created + SECOND)
+        account.sort_history()
         self.flush()
         return order
 

@@ -4,7 +4,8 @@ import hashlib
 import hmac
 import json
 import time
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from http.client import HTTPConnection
 from urllib.parse import quote
 
 import httpx
@@ -34,19 +35,28 @@ class Wire:
 
     def http(self, method, target, **settings):
         url = self.sandbox.rest_url + target
-        return httpx.request(method, url, verify=False, trust_env=False, **settings)
+        return httpx.request(method, url, verify=False, trust_env=False, timeout=20, **settings)
 
     def public(self, path):
         return self.http("GET", f"/api/v1/{path}").json()
 
-    def send(self, method, path, body=None, filter=None, timeout=20):
+    def signed(self, method, path, body, filter=None):
         target = f"/api/v1/future/{path}"
         if filter:
             target += "?filter=" + quote(json.dumps(filter))
         content, expires = "" if body is None else json.dumps(body), str(int(time.time()))
         signature = sign(self.secret, method + target + expires + content)
-        headers = {"apiKey": self.key, "apiExpires": expires, "signature": signature}
-        return self.http(method, target, content=content, headers=headers, timeout=timeout)
+        return target, content, {"apiKey": self.key, "apiExpires": expires, "signature": signature}
+
+    def send(self, method, path, body=None, filter=None):
+        target, content, headers = self.signed(method, path, body, filter)
+        return self.http(method, target, content=content, headers=headers)
+
+    def send_and_leave(self, method, path, body):
+        """The connection closes, with its reply unread, when the `with` block ends."""
+        connection = HTTPConnection(self.sandbox.rest_url.removeprefix("http://"))
+        connection.request(method, *self.signed(method, path, body))
+        return closing(connection)
 
     def call(self, *arguments, **settings):
         return self.send(*arguments, **settings).json()
