@@ -14,6 +14,7 @@ STEPS_PER_SECOND = 3
 MESSAGES_PER_STEP = 3  # a trade, a book and a ticker
 # The pull back to the anchor keeps prices within about 1 % of it for days.
 REVERSION_SECONDS = 7200
+BUSTLE_SECONDS = 120
 
 
 @dataclass(slots=True)
@@ -23,6 +24,7 @@ class _Walk:
     fair: float
     mark: Decimal
     basis: float = 0.0
+    bustle: float = 0.0
 
 
 class Maker:
@@ -70,6 +72,8 @@ class Maker:
             move + math.log(walk.anchor / walk.fair) * seconds / REVERSION_SECONDS
         )
         walk.basis = 0.99 * walk.basis + draw.gauss(0, 0.00001)
+        fade = math.exp(-seconds / BUSTLE_SECONDS)
+        walk.bustle = fade * walk.bustle + draw.gauss(0, 0.5 * math.sqrt(1 - fade**2))
         bid = max(1, int(walk.fair / float(tick))) * tick
         market.mark = walk.mark = instrument.on_tick(walk.fair)
         market.index = instrument.on_tick(walk.fair * (1 - walk.basis))
@@ -90,7 +94,7 @@ class Maker:
         self._engine.requote(market, quotes(BUY, bid), quotes(SELL, bid + tick))
         if always_trade or draw.random() < 0.55:
             side = BUY if draw.random() < (0.7 if move > 0 else 0.3) else SELL
-            self._engine.house_trade(market, side, size(0.08))
+            self._engine.house_trade(market, side, size(0.05 * math.exp(walk.bustle)))
             market.open_interest += draw.randint(-3, 3) * instrument.lot
         self._engine.flush()
 

@@ -19,7 +19,7 @@ def shape(value):
     if isinstance(value, dict):
         return {name: shape(inner) for name, inner in value.items()}
     if isinstance(value, list):
-        return [shape(value[0])]
+        return [shape(first) for first in value[:1]]
     return "number" if isinstance(value, int | float) else type(value).__name__
 
 
