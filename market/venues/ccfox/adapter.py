@@ -66,7 +66,13 @@ class CcfoxAdapter(Adapter):
         throttle: Throttle | None = None,
     ) -> None:
         super().__init__(config, credentials, throttle)
-        self._rest = Rest(config.rest_url, credentials, self.throttle, self.clock)
+        self._rest = Rest(
+            config.rest_url,
+            credentials,
+            self.throttle,
+            self.clock,
+            lambda: PublicLink(config.ws_url, self.clock).measure_clock(),
+        )
         self._catalog = Catalog()
         self._account = Account(self._rest, self._catalog)
         self._trading = Trading(self._rest, self._account)

@@ -13,7 +13,7 @@ from market.venues.errors import (
 )
 
 WORDS = {
-    1001: "The venue does not know this account",
+    1001: "The venue does not know this account: check the key",
     1002: "The venue does not know this contract",
     1003: "The venue does not know this kind of market",
     1004: "The price is not valid",

@@ -14,7 +14,7 @@ from market.venues.base import Clock, Credentials
 from market.venues.ccfox import parse_market
 from market.venues.ccfox.codes import BAD_KEY
 from market.venues.ccfox.rest import SKEW_SECONDS, key_pair, readable, signature
-from market.venues.errors import BadCredentials, Unreachable
+from market.venues.errors import BadCredentials, Unreachable, VenueError
 from market.venues.links import Link
 from market.venues.stream import Sink
 from market.venues.wire import (
@@ -33,6 +33,7 @@ PING_SECONDS = 2.0
 SHORTEST_PING_SECONDS = 0.05
 AUTH_SECONDS = 8.0
 CONFIRM_SECONDS = 1.0
+CLOCK_SECONDS = 3.0
 AUTH, SUBSCRIBE = 1001, 1003
 # How many pushes are kept for a stream that joins a topic late. For other topics, one is whole.
 BACKLOG = {"future_tick": 50, "future_kline": 50, "future_market_stat": 50, "match": 0, "notice": 0}
@@ -125,6 +126,19 @@ class PublicLink(Link):
         with suppress(TimeoutError):
             async with asyncio.timeout(CONFIRM_SECONDS):
                 await pong.wait()
+
+    async def measure_clock(self) -> None:
+        """Connect only for as long as the venue takes to tell its time, if it will."""
+        try:
+            with suppress(VenueError, TimeoutError):
+                async with asyncio.timeout(CLOCK_SECONDS):
+                    await self.open()
+                    await self.subscribe("realtime")
+                    while not self._backlog["realtime"]:
+                        if (frame := await self._receive()).startswith("42"):
+                            self._hand_out(frame)
+        finally:
+            await self.close()
 
     def _hand_out(self, frame: str) -> None:
         try:

@@ -3,8 +3,8 @@
 import hmac
 import re
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 from urllib.parse import quote, urlencode, urlsplit
@@ -23,7 +23,7 @@ from market.venues.errors import (
     Unsupported,
 )
 from market.venues.throttle import RateLimit, Throttle
-from market.venues.wire import BadMessage, Http, Reply, required, to_int, to_text
+from market.venues.wire import BadMessage, Http, Prepare, Reply, required, to_int, to_text
 
 # A little under the venue's 60 and 120, since requests do not arrive as evenly as they leave.
 TRADING = RateLimit("ccfox trading", 50, 1)
@@ -64,16 +64,25 @@ def readable(what: str) -> Iterator[None]:
 
 
 class Rest:
-    """Each call gives the content of its reply's envelope."""
+    """Each call gives the content of its reply's envelope.
+
+    `measure_clock` asks the venue's socket for the time, where the Date header does not tell it.
+    """
 
     def __init__(
-        self, url: str, credentials: Credentials | None, throttle: Throttle, clock: Clock
+        self,
+        url: str,
+        credentials: Credentials | None,
+        throttle: Throttle,
+        clock: Clock,
+        measure_clock: Callable[[], Awaitable[None]],
     ) -> None:
         self._url = re.sub(r"(/api/v1(/future)?)?/*$", "", url.strip(), count=1)
         self._http = Http(self._url)
         self._credentials = credentials
         self._throttle = throttle
         self._clock = clock
+        self._measure_clock = measure_clock
 
     async def close(self) -> None:
         await self._http.close()
@@ -81,19 +90,21 @@ class Rest:
     async def public(self, path: str, **query: object) -> Any:
         target = PUBLIC + path + (f"?{urlencode(query)}" if query else "")
         prepare = partial(self._wait, GENERAL, READ_PATIENCE_SECONDS)
-        return _read_content(await self._http.read(target, prepare))
+        _, outcome = await self._get(target, prepare)
+        if isinstance(outcome, Rejected):
+            raise outcome
+        return outcome
 
     async def read(self, path: str, query: str = "") -> Any:
         target = PRIVATE + path + query
         limit = TRADING if path in TRADING_READS else GENERAL
         prepare = partial(self._sign, "GET", target, b"", limit)
         signed_offset = self._clock.offset_seconds or 0
-        reply = await self._http.read(target, prepare)
-        try:
-            return _read_content(reply)
-        except Rejected as error:
-            if not self._correct_clock(error, reply, signed_offset):
-                raise
+        reply, outcome = await self._get(target, prepare)
+        if not isinstance(outcome, Rejected):
+            return outcome
+        if not await self._correct_clock(outcome, reply, signed_offset):
+            raise outcome
         try:
             return _read_content(await self._http.read(target, prepare))
         except (BadCredentials, ClockSkew):
@@ -109,7 +120,7 @@ class Rest:
         try:
             return _write_content(reply)
         except Rejected as error:
-            if self._correct_clock(error, reply, signed_offset):
+            if await self._correct_clock(error, reply, signed_offset):
                 advice = "The venue refused the request. That is now corrected for: try again."
                 raise ClockSkew(f"{self._skew_in_words()} {advice}") from None
             raise
@@ -136,16 +147,28 @@ class Rest:
         signed = signature(secret, method, urlsplit(self._url).path + target, expires, body)
         return {**headers, "apiKey": key, "apiExpires": str(expires), "signature": signed}
 
-    def _correct_clock(self, error: Rejected, reply: Reply, signed_offset: float) -> bool:
-        """Adopt the reply's time if the refusal may be down to the time that was signed."""
+    async def _get(self, target: str, prepare: Prepare) -> tuple[Reply, Any]:
+        """The reply with its content or refusal. An unreadable one is asked for once more."""
+        reply = await self._http.read(target, prepare)
+        try:
+            with suppress(Unreachable):
+                return reply, _read_content(reply)
+            reply = await self._http.read(target, prepare)
+            return reply, _read_content(reply)
+        except Rejected as error:
+            return reply, error
+
+    async def _correct_clock(self, error: Rejected, reply: Reply, signed_offset: float) -> bool:
+        """Adopt the venue's time if the refusal may be down to the time that was signed."""
         passed_the_gate = any(f"(code {code})" in str(error) for code in WORDS)
-        venue_time = reply.server_time
-        if venue_time is None or passed_the_gate or isinstance(error, Throttled | Unsupported):
+        if passed_the_gate or isinstance(error, Throttled | Unsupported):
             return False
-        if abs(venue_time - time.time() - signed_offset) < SKEW_SECONDS:
-            return False
-        self._clock.observe(venue_time)
-        return True
+        date = reply.server_time
+        if date and abs(date - time.time() - signed_offset) >= SKEW_SECONDS:
+            self._clock.observe(date)
+        elif isinstance(error, ClockSkew):  # The header may be a proxy's, with another clock.
+            await self._measure_clock()
+        return abs((self._clock.offset_seconds or 0) - signed_offset) >= SKEW_SECONDS
 
     def _skew_in_words(self) -> str:
         offset = self._clock.offset_seconds or 0

@@ -1,7 +1,9 @@
 import pytest
 
 from market.venues import wire
+from market.venues.base import Credentials, VenueConfig
 from market.venues.ccfox import feed
+from market.venues.ccfox.adapter import CcfoxAdapter
 from tests.market.venues.ccfox.stub import stubbed
 
 
@@ -15,3 +17,27 @@ def quick_retries(monkeypatch):
 async def stub():
     async with stubbed() as venue:
         yield venue
+
+
+@pytest.fixture(params=["recorded", "manual"])
+def dialect(request):
+    return request.param
+
+
+@pytest.fixture
+def venue(make_sandbox, dialect):
+    return make_sandbox("ccfox", manual=dialect == "manual")
+
+
+@pytest.fixture
+async def connect(venue):
+    made = []
+
+    def adapter_for(account="empty", **overrides):
+        credentials = Credentials(**{**venue.accounts[account], **overrides})
+        made.append(CcfoxAdapter(VenueConfig("ccfox", venue.rest_url, venue.ws_url), credentials))
+        return made[-1]
+
+    yield adapter_for
+    for adapter in made:
+        await adapter.close()

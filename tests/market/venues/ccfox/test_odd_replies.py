@@ -193,6 +193,18 @@ async def test_a_skew_that_correcting_does_not_cure_is_reported_with_its_size(st
     assert len(stub.requests) == 2
 
 
+async def test_the_date_header_corrects_the_clock_after_a_bare_refusal(stub):
+    async def gate(request):
+        if abs(int(request.headers["apiExpires"]) - time.time() - 3600) < 60:
+            return ok([])
+        return web.Response(
+            status=401, headers={"Date": formatdate(time.time() + 3600, usegmt=True)}
+        )
+
+    stub.replies["margin"] = gate
+    assert await stub.adapter.balances() == []
+
+
 async def test_a_refused_socket_login_is_an_error(stub):
     stub.auth_code, stub.replies["margin"] = 7, ok([])
     async with following(stub.adapter.watch_account) as stream:
