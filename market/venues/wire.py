@@ -10,7 +10,7 @@ from contextlib import asynccontextmanager, suppress
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 from email.utils import parsedate_to_datetime
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, TypeVar
 from urllib.parse import urlsplit
 
@@ -87,12 +87,16 @@ def to_decimal(value: object) -> Decimal | None:
     """`None` and the empty string mean absent."""
     if value is None or value == "":
         return None
-    text = to_text(value)
+    return _number(value if isinstance(value, str) else to_text(value))
+
+
+@lru_cache(maxsize=4096)  # A book repeats most of its prices and sizes in every snapshot.
+def _number(text: str) -> Decimal:
     if not _NUMBER.fullmatch(text):
         raise BadMessage(f"not a number: {text!r:.40}")
     number = Decimal(text)
     if abs(number.adjusted()) > LARGEST_EXPONENT:
-        raise BadMessage(f"an absurd number: {value!r:.40}")
+        raise BadMessage(f"an absurd number: {text!r:.40}")
     return number
 
 
