@@ -8,7 +8,7 @@ from decimal import Decimal
 from market.types import INTERVAL_SECONDS, Candle, Trade
 from market.venues.longport import packets
 from market.venues.longport.exchanges import EXCHANGES, REGULAR, market_of
-from market.venues.longport.link import NothingThere
+from market.venues.longport.link import NoQuote
 from market.venues.longport.quote_link import Kind, Listener, QuoteLink
 from market.venues.longport.schema import Message
 from market.venues.longport.trades import Counts, counts, trade
@@ -118,7 +118,7 @@ class CandleWatcher:
         sessions = ALL_SESSIONS if self._is_intraday and self._market == "US" else REGULAR
         query = {"period": self._period, "count": count, "trade_session": sessions}
         rows = []
-        with suppress(NothingThere):
+        with suppress(NoQuote):
             rows = (
                 await self._link.ask(packets.CANDLES, symbol=self._symbol, **query)
             ).candlesticks

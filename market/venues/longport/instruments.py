@@ -11,7 +11,7 @@ from market.venues.errors import NotAvailable
 from market.venues.links import LinkPool
 from market.venues.longport import packets
 from market.venues.longport.exchanges import market_of
-from market.venues.longport.link import NothingThere
+from market.venues.longport.link import UnknownSymbol
 from market.venues.longport.quote_link import QuoteLink
 from market.venues.longport.schema import Message
 
@@ -117,7 +117,7 @@ class Catalogue:
     async def _ask(self, link: QuoteLink, symbols: list[str]) -> dict[str, Instrument]:
         try:
             answer = await link.ask(packets.STATIC_INFO, symbol=symbols)
-        except NothingThere:
+        except UnknownSymbol:
             if len(symbols) == 1:
                 return {}
             # One unknown symbol may spoil the whole request.

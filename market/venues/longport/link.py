@@ -40,8 +40,12 @@ CLOSE_REASONS: dict[int, tuple[type[VenueError], str]] = {
 }
 
 
-class NothingThere(NotAvailable):
-    """The venue has no such symbol, or no data for it."""
+class UnknownSymbol(NotAvailable):
+    pass
+
+
+class NoQuote(NotAvailable):
+    """The symbol is listed, but has not traded."""
 
 
 def not_entitled(subject: str, detail: str) -> NotAvailable:
@@ -154,8 +158,10 @@ def _refusal(packet: Packet, symbols: object) -> VenueError:
         return Throttled("LongPort says there were too many quote requests.")
     if error.code in (TOO_MANY_SYMBOLS, OVER_QUOTA):
         return NotAvailable(f"This account has used up its LongPort quote allowance ({said}).")
-    if error.code in (UNKNOWN_SYMBOL, NO_QUOTE) and packet.status != BAD_REQUEST:
-        return NothingThere(f"LongPort has no data for {subject} ({said}).")
+    if error.code == NO_QUOTE:
+        return NoQuote(f"LongPort has no quote for {subject} ({said}).")
+    if error.code == UNKNOWN_SYMBOL and packet.status != BAD_REQUEST:
+        return UnknownSymbol(f"LongPort does not know {subject} ({said}).")
     if packet.status == UNAUTHENTICATED:
         return BadCredentials(f"LongPort refused the socket login ({said}).")
     if packet.status in (BAD_REQUEST, FORBIDDEN):

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 from urllib.parse import urlencode
 
+from market.redact import register_secret
 from market.venues.base import Clock, Credentials
 from market.venues.errors import (
     BadCredentials,
@@ -81,6 +82,8 @@ class Rest:
     ) -> None:
         self._http = Http(url)
         self._keys = {name: credentials[name].strip() if credentials else "" for name in FIELDS}
+        for value in self._keys.values():  # Trimmed, they are spelled anew.
+            register_secret(value)
         self._throttle = throttle
         self._clock = clock
         self._last_stamp = 0

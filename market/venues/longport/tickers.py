@@ -17,7 +17,7 @@ from market.venues.longport.exchanges import (
     SESSION_NAMES,
 )
 from market.venues.longport.hours import Hours
-from market.venues.longport.link import NothingThere
+from market.venues.longport.link import NoQuote
 from market.venues.longport.quote_link import Kind, Listener, QuoteLink
 from market.venues.longport.rest import reading
 from market.venues.longport.schema import Message
@@ -174,7 +174,7 @@ class TickerWatcher:
         """The answer has no sequence number, so pushes that came since the question go on top."""
         self._reload_at = time.monotonic() + RELOAD_SECONDS
         pushes = self._pushes_meanwhile = self._pushes_meanwhile or []
-        with suppress(NothingThere), reading("quote"):
+        with suppress(NoQuote), reading("quote"):
             answer = await self._link.ask(packets.QUOTES, symbol=[self._quote.symbol])
             for quote in answer.secu_quote:
                 if quote.symbol == self._quote.symbol:

@@ -17,7 +17,9 @@ PROTOBUF_CONTENT = 2
 # Long enough for the pushes of one order that fills in pieces to share a reload.
 GATHER_SECONDS = 0.1
 # Each recent read lengthens the pause, so that steady fills settle at about 15 reads in a window.
-PAUSE_PER_READ_SECONDS = 0.35
+PAUSE_PER_READ_SECONDS = 0.5
+LONGEST_PAUSE_SECONDS = 6.0
+READS_PER_FILL = 3
 FREE_READS = 4
 
 
@@ -53,7 +55,8 @@ class OrderWatcher:
             reads.extend([now] * len(parts))
             recent = sum(now - read < TRADE_READS.seconds for read in reads)
             if recent > FREE_READS:
-                await asyncio.sleep(recent * PAUSE_PER_READ_SECONDS * len(parts) / 3)
+                pause = min(recent * PAUSE_PER_READ_SECONDS, LONGEST_PAUSE_SECONDS)
+                await asyncio.sleep(pause * len(parts) / READS_PER_FILL)
 
 
 class TradeLink(VenueLink):

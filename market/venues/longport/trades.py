@@ -8,7 +8,7 @@ from functools import lru_cache
 from market.types import RecentTrades, Trade, TradeEvent
 from market.venues.longport import packets
 from market.venues.longport.exchanges import POST_MARKET, PRE_MARKET, SESSION_NAMES, market_of
-from market.venues.longport.link import NothingThere
+from market.venues.longport.link import NoQuote
 from market.venues.longport.quote_link import Kind, Listener, QuoteLink
 from market.venues.longport.schema import Message
 from market.venues.longport.values import amount, moment, shares
@@ -109,7 +109,7 @@ async def watch_trades(link: QuoteLink, symbol: str, sink: Sink[TradeEvent]) -> 
 
     async with link.subscribed(symbol, Kind.TRADE, lambda _: Listener(on_push, sink.skip)):
         rows = []
-        with suppress(NothingThere):  # The symbol stands, so it has not traded yet.
+        with suppress(NoQuote):
             rows = (await link.ask(packets.TRADES, symbol=symbol, count=BACKFILL)).trades
         sink.send(RecentTrades(tuple(readable(rows))))
         sink.ready()

@@ -88,3 +88,11 @@ async def test_a_market_that_would_stay_silent_is_named_from_the_profile(replay,
         await eventually(lambda: stream.status.state is State.ERROR)
     assert "not entitled to live quotes for 700.HK" in stream.status.detail
     assert words in stream.status.detail
+
+
+@pytest.mark.parametrize(("code", "state"), [(301603, State.LIVE), (301600, State.ERROR)])
+async def test_a_stock_with_no_trades_is_live_but_an_unknown_one_is_not(replay, code, state):
+    replay.answer(17, "Error", status=7, code=code)
+    async with following(partial(replay.adapter.watch_trades, "700.HK")) as stream:
+        await eventually(lambda: stream.statuses)
+    assert stream.statuses[0].state is state
