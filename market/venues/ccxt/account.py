@@ -14,7 +14,6 @@ from market.venues.base import Recent
 from market.venues.ccxt import convert
 from market.venues.ccxt.quirks.base import Row, Scope
 from market.venues.ccxt.session import Session
-from market.venues.ccxt.transport import Call
 from market.venues.errors import BadCredentials, NotAvailable, Unreachable, Unsupported
 from market.venues.wire import BadMessage
 
@@ -38,13 +37,13 @@ class Account:
         session = self._session
 
         async def read(scope: Scope) -> tuple[Scope, set[str], list[Balance]]:
-            call = Call()
-            reply = await session.ask("fetchBalance", dict(scope.params), call=call)
+            paths: set[str] = set()
+            reply = await session.ask("fetchBalance", dict(scope.params), paths=paths)
             details = session.quirks.wallet_details(session.exchange, reply)
             rows = (
                 convert.balance(c, reply[c] | details.get(c, {})) for c in reply.get("total", ())
             )
-            return scope, call.paths, [row for row in rows if row.total != 0]
+            return scope, paths, [row for row in rows if row.total != 0]
 
         wallets = await self._each(session.quirks.wallets(session.exchange), read)
         self.has_unstreamed_funds = any(rows and not s.is_streamed for s, _, rows in wallets)

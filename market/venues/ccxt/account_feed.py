@@ -19,6 +19,7 @@ FIRST_ANSWER_SECONDS = 5.0
 # ccxt does not say when a subscription stands, so one more reload covers the time until it does.
 SETTLE_SECONDS = 3.0
 UNSTREAMED_SECONDS = 10.0
+REQUESTS_PER_POLL = 10
 LOOK_SECONDS = 0.25
 
 
@@ -76,8 +77,8 @@ class AccountFeed:
             await asyncio.wait_for(self._is_decided.wait(), FIRST_ANSWER_SECONDS)
         self._is_decided.set()
         session, is_polled = self._session, False
-        # Reading a whole account takes about ten requests.
-        period = max(session.quirks.account_poll_seconds, session.exchange.rateLimit / 1000 * 20)
+        busy_seconds = REQUESTS_PER_POLL * session.exchange.rateLimit / 1000
+        period = max(session.quirks.account_poll_seconds, 2 * busy_seconds)
         while True:
             now = time.monotonic()
             if not self._is_streaming and not is_polled:

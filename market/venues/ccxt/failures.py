@@ -92,6 +92,8 @@ def _kind(
         return Unreachable, "The venue could not be reached"
     if code in quirks.clock_codes:
         return KINDS["InvalidNonce"]
+    if code in quirks.missing_order_codes:
+        return KINDS["OrderNotFound"]
     if code in quirks.uncertain_codes:
         return Unreachable, "The venue reported a fault of its own"
     if code in quirks.unchanged_codes or "NoChange" in classes:
@@ -101,7 +103,7 @@ def _kind(
         return KINDS["AuthenticationError"]
     if kind is Rejected and not call.may_have_left:
         return kind, "ccxt refused"
-    if kind is Rejected and status == 200 and call.body is not None and not is_json(call.body):
+    if kind is Rejected and status == 200 and call.is_garbled:
         return Unreachable, "The venue's data could not be read"
     return (
         kind,
@@ -109,14 +111,10 @@ def _kind(
     )
 
 
-def is_json(text: str) -> bool:
-    return text.strip()[:1] + text.strip()[-1:] in ("{}", "[]")
-
-
 def _code_and_reason(error: BaseException, call: Call) -> tuple[str, str]:
     """Only the code and the message are taken from a reply, never the rest of it."""
     text = str(error)[:LONGEST_TEXT]
-    for source in (text, (call.body or "")[:LONGEST_TEXT]):
+    for source in (text, call.body[:LONGEST_TEXT]):
         try:
             body = json.JSONDecoder().raw_decode(source, source.index("{"))[0]
         except (ValueError, RecursionError):

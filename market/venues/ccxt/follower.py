@@ -78,9 +78,11 @@ class Follower(Generic[E]):
     async def _poll(self, snapshot: Callable[[], Awaitable[Sequence[E]]]) -> None:
         while True:
             if self._needs_snapshot or not self._is_streaming:
+                self._needs_snapshot = False
                 try:
                     self._take(await snapshot())
                 except VenueError:
+                    self._needs_snapshot = not self._is_built_from_deltas
                     if not await self._has_stream():
                         raise
                     self._has_started = True
@@ -88,7 +90,7 @@ class Follower(Generic[E]):
             await asyncio.sleep(POLL_SECONDS)
 
     def _take(self, events: Sequence[E]) -> None:
-        self._needs_snapshot, self._has_started = False, True
+        self._has_started = True
         # The snapshot may have been overtaken on its way here.
         self._send([*events, *self._latest] if self._is_streaming else events)
         self._sink.ready(polled=not self._is_streaming)

@@ -26,11 +26,13 @@ from market.venues.ccxt.session import Session
 from market.venues.ccxt.sockets import Watcher, together
 from market.venues.errors import VenueError
 from market.venues.stream import Sink
+from market.venues.throttle import RateLimit
 from market.venues.wire import BadMessage
 
 HISTORY_BARS = 300
 POLLED_BARS = 5
 FUNDING_SECONDS = 30.0
+FUNDING_LIMIT = RateLimit("funding", 1, 1)  # XT allows no more.
 MARKETS_SECONDS = 10.0
 MOVING_PRICES = ("last", "mark", "bid", "ask")
 
@@ -129,6 +131,7 @@ async def watch_ticker(session: Session, symbol: str, sink: Sink[Ticker]) -> Non
             if pushed >= polled:
                 follower.push(found)
             else:  # Polling goes on, or a price that the stream lacks would freeze.
+                follower.lost()
                 for ticker in found:
                     sink.send(ticker)
 
@@ -146,6 +149,7 @@ async def _poll_funding(session: Session, market: Row, sink: Sink[Ticker]) -> No
     while market["swap"]:
         if has.get("fetchFundingRate"):
             with suppress(VenueError, BadMessage):
+                await session.throttle.wait(FUNDING_LIMIT)
                 rate = (await session.read("fetchFundingRate", symbol)).get("fundingRate")
                 sink.send(Ticker(symbol=symbol, funding_rate=convert.need(rate)))
         if has.get("fetchOpenInterest"):

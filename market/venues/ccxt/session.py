@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import Any
 
 from market.venues.base import Clock, Credentials, VenueConfig
-from market.venues.ccxt.failures import is_json, translate
+from market.venues.ccxt.failures import translate
 from market.venues.ccxt.library import exchange_id, new_exchange
 from market.venues.ccxt.listing import Listing, load_listing
 from market.venues.ccxt.quirks import quirks_for
@@ -64,7 +64,7 @@ class Session:
         return self.exchange
 
     async def _open(self) -> None:
-        with self.translating(Call()):
+        with self.translating():
             credentials = None if self.quirks.is_checked else self.credentials
             self.listing = await load_listing(self.config, credentials)
             if self.exchange is None:
@@ -104,24 +104,23 @@ class Session:
         finally:
             current_call.reset(token)
 
-    async def read(self, method: str, *args: object, call: Call | None = None) -> Any:
-        exchange, call = await self.open(), call or Call()
+    async def read(self, method: str, *args: object, paths: set[str] | None = None) -> Any:
+        """`paths` is filled with those that ccxt asked for."""
+        exchange, call = await self.open(), Call(paths=set() if paths is None else paths)
         with self.translating(call):
             result = await getattr(exchange, method)(*args)
-            # ccxt reads a proxy's error page as an empty list, which would close every position.
-            if call.body is not None and not is_json(call.body):
-                raise BadMessage("the reply is not JSON")
+            call.check_replies()
         self._answered_at = time.monotonic()
         return result
 
-    async def ask(self, method: str, *args: object, call: Call | None = None) -> Any:
+    async def ask(self, method: str, *args: object, paths: set[str] | None = None) -> Any:
         """A signed read."""
         await self.measure_clock()
         try:
-            return await self.read(method, *args, call=call)
+            return await self.read(method, *args, paths=paths)
         except ClockSkew:
             await self.measure_clock()
-            return await self.read(method, *args, call=call)
+            return await self.read(method, *args, paths=paths)
 
     async def write(self, method: str, *args: object) -> Any:
         """Sent once at most."""
@@ -129,8 +128,7 @@ class Session:
         call = Call(is_write=True)
         with self.translating(call):
             result = await getattr(self.exchange, method)(*args)
-            if (call.status or 200) >= 300 or (call.body and not is_json(call.body)):
-                raise BadMessage("the reply is not an acknowledgement")
+            call.check_replies()
         return result
 
     async def measure_clock(self) -> None:

@@ -5,6 +5,7 @@ everywhere. Throwing the instance away is the one reset that works on every exch
 """
 
 import asyncio
+import logging
 import time
 from collections.abc import Awaitable, Callable, Coroutine, Sequence
 from contextlib import suppress
@@ -16,6 +17,8 @@ from market.venues.errors import Unreachable, VenueError
 from market.venues.links import OPEN_SECONDS
 from market.venues.throttle import RateLimit
 from market.venues.wire import CLOSE_SECONDS, BadMessage
+
+logger = logging.getLogger(__name__)
 
 PING_SECONDS = 2.0
 DEAD_SECONDS = 5.0
@@ -66,7 +69,7 @@ async def keep_streaming(
         sockets = _Sockets(session, listener)
         try:
             await sockets.run(watchers, upkeep)
-        except VenueError:
+        except VenueError as error:
             if sockets.has_answered:
                 drops = session.drops[name]
                 is_flapping = (
@@ -75,6 +78,8 @@ async def keep_streaming(
                 drops.append(time.monotonic())
                 if not is_flapping and pause == FIRST_REDIAL_SECONDS:
                     raise
+            if pause == FIRST_REDIAL_SECONDS:
+                logger.warning("%s %s is polled for now: %s", session.config.kind, name, error)
         listener.lost()
         await asyncio.sleep(pause)
         pause = min(pause * 2, LONGEST_REDIAL_SECONDS)

@@ -40,7 +40,7 @@ class Trading:
             raise Unreachable("Not sent: the account's settings took too long to read.") from None
         order = (symbol, request.type.value, request.side.value, amount, price, params)
         try:
-            reply = await session.write("createOrder", *order)
+            reply = await session.write("createOrder", *order) or {}
             if reply.get("status") == "rejected":
                 raise Rejected("The venue refused the order.")
         except Rejected:

@@ -2,13 +2,15 @@
 
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from http import HTTPStatus
 
 import aiohttp
+import msgspec
 from yarl import URL
 
 from market.venues.base import VenueConfig
 from market.venues.errors import Unreachable
-from market.venues.wire import KEEP_ALIVE_SECONDS, is_loopback, ssl_context
+from market.venues.wire import KEEP_ALIVE_SECONDS, BadMessage, is_loopback, ssl_context
 
 # The longest lists of markets run to tens of megabytes.
 LARGEST_REPLY_BYTES = 64 * 2**20
@@ -20,9 +22,15 @@ class Call:
 
     is_write: bool = False
     may_have_left: bool = False
-    status: int | None = None  # Of the last reply.
-    body: str | None = None
+    status: int | None = None  # The highest of its replies.
+    is_garbled: bool = False  # A reply was not JSON.
+    body: str = ""  # Of the last reply.
     paths: set[str] = field(default_factory=set)
+
+    def check_replies(self) -> None:
+        """ccxt reads an error page as an empty list, or as an order with no id."""
+        if self.is_garbled or (self.status or 200) >= 300:
+            raise BadMessage("the reply is not what was asked for")
 
 
 current_call: ContextVar[Call | None] = ContextVar("current_call", default=None)
@@ -38,6 +46,11 @@ class _CappedResponse(aiohttp.ClientResponse):
         text = body.decode(encoding or "utf-8", errors)
         if call := current_call.get():
             call.body = text
+            try:
+                if self.status != HTTPStatus.NO_CONTENT:
+                    msgspec.json.decode(body, type=msgspec.Raw)
+            except (ValueError, RecursionError, msgspec.DecodeError):
+                call.is_garbled = True
         return text
 
 
@@ -51,7 +64,6 @@ def open_session(config: VenueConfig) -> aiohttp.ClientSession:
             raise Unreachable(f"ccxt tried {request.url.host}, which is not the venue's address.")
         call = current_call.get() or Call()
         left_before, call.may_have_left = call.may_have_left, True
-        call.status = call.body = None
         call.paths.add(request.url.path)
         try:
             response = await send(request)
@@ -62,7 +74,7 @@ def open_session(config: VenueConfig) -> aiohttp.ClientSession:
             if call.is_write:  # On these two, aiohttp would send a DELETE or a GET again.
                 raise aiohttp.ClientConnectionError from None
             raise
-        call.status = response.status
+        call.status = max(response.status, call.status or 0)
         if 300 <= response.status < 400:
             response.close()
             raise aiohttp.ClientConnectionError

@@ -52,6 +52,7 @@ class Quirks:
     history_needs_symbol = False
     streams_fills = False
     clock_codes: tuple[str, ...] = ()
+    missing_order_codes: tuple[str, ...] = ()
     uncertain_codes: tuple[str, ...] = ()  # Server faults that ccxt reports as refusals.
     unchanged_codes: tuple[str, ...] = ()  # The setting already had that value.
 

@@ -50,6 +50,7 @@ class Bybit(Checked):
 
     def adapt(self, exchange: Exchange) -> None:
         super().adapt(exchange)
+        exchange.has |= {"fetchFundingRate": False, "fetchOpenInterest": False}  # In the ticker.
         with_volume_from(exchange, "parse_ohlcv", 5)
         with_volume_from(exchange, "parse_ws_ohlcv", "volume")
         for endpoint in ("OrderRealtime", "OrderHistory", "ExecutionList"):
@@ -110,9 +111,6 @@ class Bybit(Checked):
         info = row["info"]
         row = row | {name: info.get(name) for name in ("fundingRate", "openInterest")}
         return row | {"quoteVolume": row["baseVolume"]} if market["inverse"] else row
-
-    def open_interest(self, row: Row, market: Row) -> object:
-        return None  # The ticker has it, and fresher.
 
     def wallet_details(self, exchange: Exchange, reply: Row) -> dict[str, Row]:
         return {

@@ -37,6 +37,7 @@ class Xt(Checked):
     page_size = 100
     streams_fills = False  # Pushed fills have no id, so ccxt keeps one per symbol.
     clock_codes = ("AUTH_105",)
+    missing_order_codes = ("ORDER_005",)
     uncertain_codes = ("500", "502", "FAILURE")
 
     def adapt(self, exchange: Exchange) -> None:

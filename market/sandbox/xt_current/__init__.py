@@ -1,0 +1,3 @@
+from market.sandbox.xt_current.face import XtCurrentFace
+
+FACE = XtCurrentFace
