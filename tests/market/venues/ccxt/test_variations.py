@@ -131,12 +131,12 @@ async def test_history_is_paged_back_to_the_time_asked_for(replay):
     fill = server.case("spot fill")["data"][0]
     now = datetime.now(UTC)
 
+    def numbered(n):
+        return fill | {"billId": n, "tradeId": n, "ts": int(now.timestamp() + n - 1000) * 1000}
+
     def page(request):
         newest = int(request.query.get("after", 1001)) - 1
-        return okx(*(
-            fill | {"billId": str(n), "tradeId": str(n), "ts": int(now.timestamp() + n - 1000) * 1000}
-            for n in range(newest, newest - 100, -1)
-        ))  # fmt: skip
+        return okx(*map(numbered, range(newest, newest - 100, -1)))
 
     server.answers |= {"/api/v5/trade/fills-history": okx(), "/fills-history?SPOT": page}
     near = await server.adapter.recent_fills(
