@@ -91,7 +91,9 @@ class LongportAdapter(Adapter):
         throttle: Throttle | None = None,
     ) -> None:
         super().__init__(config, credentials, throttle)
-        rest_url, quote_url, trade_url = (getattr(config, u.name) or u.choices[0] for u in URLS)
+        given = [getattr(config, url.name).strip() for url in URLS]
+        # All three defaults or none: a token from one server must not go to another.
+        rest_url, quote_url, trade_url = given if any(given) else (u.choices[0] for u in URLS)
         self._rest = Rest(rest_url, credentials, self.throttle, self.clock)
         self._quotes = LinkPool(lambda _: QuoteLink(quote_url, self._rest, self.throttle))
         self._order_pushes = LinkPool(lambda _: TradeLink(trade_url, self._rest))

@@ -57,7 +57,7 @@ def not_entitled(subject: str, detail: str) -> NotAvailable:
 
 class VenueLink(Link):
     def __init__(self, url: str, rest: Rest) -> None:
-        self._url = url.strip()
+        self._url = url
         self._rest = rest
         self._socket: ClientConnection | None = None
         self._receiving: asyncio.Task[None] | None = None
@@ -73,6 +73,8 @@ class VenueLink(Link):
         """A push was lost. `command` is `None` if even that could not be told."""
 
     async def open(self) -> None:
+        if not self._url:
+            raise NotAvailable("LongPort needs the addresses of both its quote and trade sockets.")
         # Always a new token, never a resumed session: only the HTTP call can name an expired key.
         token = await self._rest.socket_token()
         url = f"{self._url}{'&' if '?' in self._url else '?'}{HANDSHAKE_QUERY}"

@@ -80,6 +80,7 @@ class Rest:
     def __init__(
         self, url: str, credentials: Credentials | None, throttle: Throttle, clock: Clock
     ) -> None:
+        self._url = url
         self._http = Http(url)
         self._keys = {name: credentials[name].strip() if credentials else "" for name in FIELDS}
         for value in self._keys.values():  # Trimmed, they are spelled anew.
@@ -118,7 +119,7 @@ class Rest:
     async def write(
         self, method: str, path: str, *, query: Query | None = None, body: Query | None = None
     ) -> object:
-        self._check_keys()
+        self._check_settings()
         target = _target(path, query)
         content = json.dumps(body, separators=(",", ":")).encode() if body else b""
 
@@ -141,19 +142,21 @@ class Rest:
                 await take_turn()
             return self._headers("GET", target, b"")
 
-        self._check_keys()
+        self._check_settings()
         with reading("reply"):
             try:
                 return as_dict(self._data(await self._http.read(target, prepare)))
             except ClockSkew:  # That reply has set the clock.
                 return as_dict(self._data(await self._http.read(target, prepare)))
 
-    def _check_keys(self) -> None:
+    def _check_settings(self) -> None:
         if not all(self._keys.values()):
             raise BadCredentials(
                 "LongPort needs credentials even for market data: "
                 "an app key, an app secret and an access token."
             )
+        if not self._url:
+            raise Unreachable("LongPort's HTTP address was not given.")
         for name, value in self._keys.items():
             if not (value.isascii() and value.isprintable()):
                 raise BadCredentials(f"The {FIELDS[name]} holds a stray character. Copy it again.")

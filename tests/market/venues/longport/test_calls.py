@@ -12,7 +12,7 @@ from market.types import OrderRequest, OrderStatus, OrderType, Position, Reload,
 from market.venues import errors
 from market.venues.base import Credentials
 from market.venues.longport import records, rest
-from market.venues.longport.adapter import LongportAdapter
+from market.venues.longport.adapter import URLS, LongportAdapter
 from market.venues.throttle import RateLimit
 from tests.market.venues.longport.recorded import KEYS, recorded_pushes
 from tests.streams import following
@@ -172,3 +172,14 @@ def test_a_us_holding_gets_its_market_and_its_sign():
     assert records.us_positions({"stock_list": [row]}) == [
         Position(symbol="BRK.B.US", quantity=D(-2), entry_price=D(400))
     ]
+
+
+@pytest.mark.parametrize("name", ["rest_url", "ws_url"])
+async def test_a_missing_address_is_named_and_not_filled_in(replay, monkeypatch, name):
+    # Were a default used after all, it would be this server and not the vendor's.
+    defaults = [replace(url, choices=(getattr(replay.config, url.name),)) for url in URLS]
+    monkeypatch.setattr("market.venues.longport.adapter.URLS", defaults)
+    adapter = LongportAdapter(replace(replay.config, **{name: ""}), Credentials(**KEYS))
+    with pytest.raises(errors.VenueError, match="address"):
+        await adapter.instrument("700.HK")
+    assert not replay.calls
