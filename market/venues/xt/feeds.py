@@ -79,7 +79,8 @@ class Feed(Generic[E]):
 
     async def until_silent(self) -> None:
         try:
-            await asyncio.wait_for(self._started.wait(), FIRST_DATA_SECONDS)
+            async with asyncio.timeout(FIRST_DATA_SECONDS):
+                await self._started.wait()
         except TimeoutError:
             return
         while self.is_fresh:
