@@ -186,13 +186,14 @@ class _Sockets:
         handle, make_future = client.handle_message, client.future
 
         def handle_message(message: object) -> None:
-            self._heard_at[client] = time.monotonic()
             self._frames += 1
             try:
                 self._read(handle, message)
             except Exception as error:
                 if not self._failure.done():
                     self._failure.set_exception(error)
+            else:  # A refusal is no sign that the stream works.
+                self._heard_at[client] = time.monotonic()
 
         def future(name: str) -> Any:
             made = make_future(name)
