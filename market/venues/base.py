@@ -224,6 +224,10 @@ class Adapter(ABC):
     async def deleverage_ranks(self) -> DeleverageRanks:
         raise Unsupported
 
+    async def default_leverage(self, symbol: str) -> Decimal | None:
+        """What an order gets that does not carry its own, where the venue tells."""
+        return None
+
     async def profile(self) -> Sequence[tuple[str, str]]:
         """(label, value) pairs that are safe to show."""
         raise Unsupported
