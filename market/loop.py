@@ -1,0 +1,79 @@
+"""Crossings between the process's one event loop and the threads that use the database."""
+
+import asyncio
+import contextvars
+import logging
+from collections.abc import Awaitable, Callable, Coroutine
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+from django.db import connection
+
+logger = logging.getLogger(__name__)
+T = TypeVar("T")
+
+_loop: asyncio.AbstractEventLoop | None = None
+_background: set[asyncio.Task[Any]] = set()
+# Apart from the one thread that Channels uses, where a slow query would stall every socket.
+_database_threads = ThreadPoolExecutor(4, thread_name_prefix="database")
+
+
+def adopt_running_loop() -> None:
+    global _loop
+    _loop = asyncio.get_running_loop()
+
+
+def on_loop(work: Coroutine[Any, Any, T]) -> T:
+    """Run `work` from a view's thread. A browser that hangs up does not cancel it."""
+    if _loop is None:
+        work.close()
+        raise RuntimeError("This process has no event loop: it is neither a server nor a worker.")
+    # An empty context keeps long-lived tasks from holding on to the request that began them.
+    return contextvars.Context().run(asyncio.run_coroutine_threadsafe, work, _loop).result()
+
+
+async def in_database(query: Callable[..., T], *args: Any) -> T:
+    def run() -> T:
+        try:
+            return query(*args)
+        finally:
+            # PostgreSQL's goes back to its pool. Closing SQLite's would force a checkpoint.
+            if connection.vendor != "sqlite":
+                connection.close()
+
+    return await asyncio.get_running_loop().run_in_executor(_database_threads, run)
+
+
+def spawn(work: Coroutine[Any, Any, T]) -> asyncio.Task[T]:
+    """Start a task that nobody awaits, keeping it from the collector and logging its failure."""
+    task = asyncio.get_running_loop().create_task(work, context=contextvars.Context())
+    _background.add(task)
+    task.add_done_callback(_forget)
+    return task
+
+
+def _forget(task: asyncio.Task[Any]) -> None:
+    _background.discard(task)
+    if not task.cancelled() and (error := task.exception()):
+        logger.error("A background task failed", exc_info=error)
+
+
+async def stop(*tasks: asyncio.Task[Any]) -> None:
+    for task in tasks:
+        task.cancel()
+    await asyncio.gather(*tasks, return_exceptions=True)
+
+
+async def repeat(step: Callable[[], Awaitable[object]], seconds: float) -> None:
+    """Run `step` for ever with a pause between, logging the first failure of each outage."""
+    is_failing = False
+    while True:
+        try:
+            await step()
+            is_failing = False
+            await asyncio.sleep(seconds)
+        except Exception:
+            if not is_failing:
+                logger.exception("%s failed and will be tried again", step)
+            is_failing = True
+            await asyncio.sleep(min(seconds, 5) or 1)
