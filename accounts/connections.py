@@ -1,0 +1,105 @@
+"""One adapter for each venue and account in a process, shared by workers and the order path."""
+
+import asyncio
+import json
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+from accounts.models import Account
+from accounts.vault import VaultError, unseal
+from market.loop import on_loop, spawn
+from market.models import Venue
+from market.venues.base import Adapter, Credentials, VenueConfig
+from market.venues.errors import BadCredentials, Unreachable
+from market.venues.registry import adapter_class
+
+T = TypeVar("T")
+
+# Keeps the venue's connection and instrument list warm between one order and the next.
+IDLE_SECONDS = 600
+
+
+@dataclass(frozen=True)
+class Connection:
+    """All that an adapter is made from. When any of it changes, so does the adapter."""
+
+    source: str
+    market_source: str
+    config: VenueConfig
+    idle_reason: str = ""
+    key_revision: int = 0
+    sealed_credentials: str = field(default="", repr=False, compare=False)
+
+    @classmethod
+    def to_venue(cls, venue: Venue) -> "Connection":
+        return cls(venue.source, venue.source, venue.config)
+
+    @classmethod
+    def to_account(cls, account: Account) -> "Connection":
+        return cls(
+            account.source,
+            account.market_source,
+            account.venue.config,
+            account.idle_reason,
+            account.key_revision,
+            account.sealed_credentials,
+        )
+
+    def make_adapter(self) -> Adapter:
+        if self.idle_reason:
+            raise Unreachable(self.idle_reason)
+        credentials = None
+        if self.sealed_credentials:
+            try:
+                credentials = Credentials(**json.loads(unseal(self.sealed_credentials)))
+            except VaultError as error:
+                raise BadCredentials(str(error)) from None
+        return adapter_class(self.config.kind)(self.config, credentials)
+
+
+@dataclass
+class _Open:
+    adapter: Adapter
+    users: int = 0
+    is_retired: bool = False
+    closing: asyncio.TimerHandle | None = None
+
+
+_open: dict[Connection, _Open] = {}
+
+
+@contextmanager
+def adapter_for(connection: Connection, *, retire: bool = False) -> Iterator[Adapter]:
+    """Use on the event loop. With `retire`, the adapter closes as soon as its last user is done."""
+    if connection not in _open:
+        _open[connection] = _Open(connection.make_adapter())
+    held = _open[connection]
+    held.users += 1
+    if held.closing:
+        held.closing.cancel()
+    try:
+        yield held.adapter
+    finally:
+        held.users -= 1
+        held.is_retired |= retire
+        if held.users == 0 and held.is_retired:
+            _close(connection)
+        elif held.users == 0:
+            held.closing = asyncio.get_running_loop().call_later(IDLE_SECONDS, _close, connection)
+
+
+def _close(connection: Connection) -> None:
+    spawn(_open.pop(connection).adapter.close())
+
+
+def ask_venue(account: Account, call: Callable[[Adapter], Awaitable[T]]) -> T:
+    """Make a call with the account's keys, from a view's thread."""
+    connection = Connection.to_account(account)
+
+    async def ask() -> T:
+        with adapter_for(connection) as adapter:
+            return await call(adapter)
+
+    return on_loop(ask())

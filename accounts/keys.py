@@ -1,0 +1,102 @@
+"""Trying, storing and erasing an account's exchange keys."""
+
+import asyncio
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from django.db import connection, transaction
+
+from accounts.models import Account, AuditEntry, User
+from accounts.vault import VaultError, seal, unseal
+from market.loop import on_loop
+from market.models import Listing, Venue
+from market.types import Instrument
+from market.venues.base import Credentials
+from market.venues.errors import Unreachable
+from market.venues.registry import adapter_class
+from market.venues.stream import as_venue_error
+
+TRIAL_SECONDS = 25
+DRIFT_WARNING_SECONDS = 5
+# Four characters of anything shorter would be a real part of it.
+SHORTEST_HINTED_KEY = 8
+
+
+@dataclass(frozen=True)
+class Trial:
+    instruments: Sequence[Instrument]
+    warning: str
+
+
+def drift_warning(offset_seconds: float | None) -> str:
+    if offset_seconds is None or abs(offset_seconds) < DRIFT_WARNING_SECONDS:
+        return ""
+    return (
+        f"This server's clock is {abs(offset_seconds):.0f} s "
+        f"{'behind' if offset_seconds > 0 else 'ahead of'} the venue's. Requests are corrected "
+        "for it, but the server's time should be set by NTP."
+    )
+
+
+def try_keys(venue: Venue, values: Mapping[str, str]) -> Trial:
+    """Raises the `VenueError` that names the cause."""
+    make_adapter, config = adapter_class(venue.kind), venue.config
+
+    async def trial() -> Trial:
+        adapter = make_adapter(config, Credentials(**values))
+        try:
+            async with asyncio.timeout(TRIAL_SECONDS):
+                await adapter.balances()
+                instruments = await adapter.instruments()
+            return Trial(instruments, drift_warning(adapter.clock.offset_seconds))
+        except TimeoutError:
+            raise Unreachable(f"The venue did not answer in {TRIAL_SECONDS} s.") from None
+        except Exception as error:
+            raise as_venue_error(error, "Trying new keys") from None
+        finally:
+            await adapter.close()
+
+    return on_loop(trial())
+
+
+def stored_keys(account: Account) -> dict[str, str]:
+    """Empty if they cannot be opened, so that they can still be replaced."""
+    try:
+        stored: dict[str, str] = json.loads(unseal(account.sealed_credentials))
+    except VaultError:
+        return {}
+    return stored
+
+
+def set_keys(account: Account, values: Mapping[str, str]) -> list[str]:
+    """Change the account in memory, and give the fields to save."""
+    given = {name: value for name, value in values.items() if value}
+    key = given.get("key", "")
+    account.sealed_credentials = seal(json.dumps(given))
+    account.credential_names = sorted(given)
+    account.key_hint = key[-4:] if len(key) >= SHORTEST_HINTED_KEY else ""
+    account.key_revision += 1
+    account.confirmed_endpoint = account.venue.endpoint
+    return [
+        "sealed_credentials",
+        "credential_names",
+        "key_hint",
+        "key_revision",
+        "confirmed_endpoint",
+    ]
+
+
+def remove_account(actor: User, account: Account) -> None:
+    with transaction.atomic():
+        AuditEntry.objects.record(actor, account, "remove account")
+        Listing.objects.filter(source=account.source).delete()
+        account.delete()
+    scrub_database_file()
+
+
+def scrub_database_file() -> None:
+    """SQLite's write-ahead log keeps old pages, with the keys that they held, until it is reset."""
+    if connection.vendor == "sqlite":
+        with connection.cursor() as cursor:
+            cursor.execute("PRAGMA wal_checkpoint(TRUNCATE)")

@@ -1,0 +1,19 @@
+from accounts.models.account import Account, Mode, Role, Share
+from accounts.models.audit import AuditEntry
+from accounts.models.intent import Intent, Outcome
+from accounts.models.records import FillRecord, NoticeRecord, OrderRecord
+from accounts.models.user import User
+
+__all__ = [
+    "Account",
+    "AuditEntry",
+    "FillRecord",
+    "Intent",
+    "Mode",
+    "NoticeRecord",
+    "OrderRecord",
+    "Outcome",
+    "Role",
+    "Share",
+    "User",
+]
