@@ -1,0 +1,164 @@
+"""The account worker's side of the database. Every write here is safe to repeat."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+from django.db import transaction
+from django.utils import timezone
+from msgspec import structs
+
+from accounts.models import Account, FillRecord, NoticeRecord, OrderRecord, Outcome
+from accounts.topics import NoticeRow, Notices, OrderRow, Unconfirmed
+from accounts.worker.settlement import match_intents, settle_unknown, unseen_intents
+from market.follower import Finding, Searched
+from market.redact import redact
+from market.state.orders import merge_order
+from market.types import Fill, Notice, NoticeKind, Order, OrderStatus
+
+HISTORY_ROWS = 50
+NOTICE_ROWS = 30
+LONGEST_TEXT = 2000
+ACTIVE_STATUSES = [status for status in OrderStatus if status.is_active]
+_ORDER_COLUMNS = [
+    field.name
+    for field in OrderRecord._meta.fields
+    if field.name not in ("id", "account", "order_id", "time")
+]
+
+
+@dataclass(frozen=True)
+class Recalled:
+    orders: list[OrderRow]
+    fills: list[Fill]
+    searched_until: datetime | None
+
+
+@dataclass(frozen=True)
+class Standing:
+    """What the database knows that the venue does not."""
+
+    placed_by: dict[str, str]
+    unconfirmed: tuple[Unconfirmed, ...]
+    awaited_symbols: set[str]  # Of submits that the venue has yet to report.
+    is_awaiting_news: bool
+    notices: Notices
+
+
+def recall(account_id: int) -> Recalled:
+    orders = OrderRecord.objects.filter(account=account_id)
+    latest = orders.order_by("-time", "-id")[:HISTORY_ROWS]
+    records = [*reversed(latest), *orders.filter(status__in=ACTIVE_STATUSES)]
+    searched_until = Account.objects.get(pk=account_id).searched_until
+    fills = FillRecord.objects.filter(account=account_id).order_by("-time", "-id")[:HISTORY_ROWS]
+    rows = [OrderRow(record.order, record.placed_by) for record in records]
+    return Recalled(rows, [record.fill for record in reversed(fills)], searched_until)
+
+
+def write(account_id: int, findings: Sequence[Finding], seen_at: datetime) -> Standing:
+    """Store what was found, settle what it settles, and read back where things stand."""
+    placed_by: dict[str, str] = {}
+    if findings or unseen_intents(account_id).exists():
+        with transaction.atomic():
+            _store_orders(account_id, [f for f in findings if isinstance(f, Order)])
+            _store_fills(account_id, [f for f in findings if isinstance(f, Fill)])
+            for notice in (f for f in findings if isinstance(f, Notice)):
+                store_notice(account_id, notice, is_from_venue=True)
+            placed_by = match_intents(account_id, seen_at)
+            for searched in (f for f in findings if isinstance(f, Searched)):
+                _note_search(account_id, searched)
+    return _standing(account_id, placed_by)
+
+
+def _clean(text: str) -> str:
+    return redact(text).replace("\0", "")[:LONGEST_TEXT].encode(errors="replace").decode()
+
+
+def _store_orders(account_id: int, reports: Sequence[Order]) -> None:
+    if not reports:
+        return
+    latest = {order.id: order for order in reports}
+    held = {
+        r.order_id: r for r in OrderRecord.objects.filter(account=account_id, order_id__in=latest)
+    }
+    records = []
+    for report in latest.values():
+        record = held.get(report.id)
+        order = merge_order(record.order if record else None, report, is_current=True)
+        values = structs.asdict(order) | {
+            "order_id": order.id,
+            "time": order.created_at or timezone.now(),
+            "margin_mode": order.margin_mode or "",
+            "client_id": _clean(order.client_id),
+            "note": _clean(order.note),
+            "placed_by": record.placed_by if record else "",
+        }
+        del values["id"], values["created_at"]
+        records.append(OrderRecord(account_id=account_id, **values))
+    OrderRecord.objects.bulk_create(
+        records,
+        update_conflicts=True,
+        unique_fields=["account", "order_id"],
+        update_fields=_ORDER_COLUMNS,
+    )
+
+
+def _store_fills(account_id: int, fills: Sequence[Fill]) -> None:
+    records = []
+    for fill in fills:
+        values = structs.asdict(fill)
+        records.append(FillRecord(account_id=account_id, fill_id=values.pop("id"), **values))
+    FillRecord.objects.bulk_create(records, ignore_conflicts=True)
+
+
+def store_notice(account_id: int, notice: Notice, *, is_from_venue: bool = False) -> None:
+    record = NoticeRecord(
+        account_id=account_id,
+        notice_id=_clean(notice.id),
+        kind=notice.kind,
+        title=_clean(notice.title),
+        text=_clean(notice.text),
+        symbol=notice.symbol,
+        is_from_venue=is_from_venue,
+        time=notice.time or timezone.now(),
+    )
+    NoticeRecord.objects.bulk_create([record], ignore_conflicts=True)
+
+
+def _note_search(account_id: int, searched: Searched) -> None:
+    Account.objects.filter(pk=account_id).update(searched_until=searched.until)
+    for notice in settle_unknown(account_id, searched):
+        store_notice(account_id, notice)
+    if searched.follows_outage and not searched.is_complete:
+        gap = Notice(
+            id=f"gap-{searched.until:%Y%m%d%H}",
+            kind=NoticeKind.WARNING,
+            title="History may have a gap",
+            text="The venue's lists do not reach back over all of the time that this account was "
+            "disconnected. Positions, balances and active orders are not affected.",
+        )
+        store_notice(account_id, gap)
+
+
+def _standing(account_id: int, placed_by: dict[str, str]) -> Standing:
+    awaited = list(unseen_intents(account_id).exclude(outcome=Outcome.NOT_FOUND))
+    unconfirmed = tuple(
+        Unconfirmed(i.pk, i.description, i.user.username, i.created_at, i.needs_a_person)
+        for i in awaited
+        if i.outcome == Outcome.UNKNOWN and not i.is_sending
+    )
+    notices = NoticeRecord.objects.filter(account=account_id)
+    rows = tuple(
+        NoticeRow(n.pk, NoticeKind(n.kind), n.title, n.text, n.symbol, n.time, n.acknowledged_by)
+        for n in notices.order_by("-time", "-id")[:NOTICE_ROWS]
+    )
+    unacknowledged = sum(not row.acknowledged_by for row in rows)
+    if len(rows) == NOTICE_ROWS:
+        unacknowledged = notices.filter(acknowledged_by="").count()
+    return Standing(
+        placed_by,
+        unconfirmed,
+        {intent.symbol for intent in awaited},
+        any(not intent.needs_a_person for intent in awaited),
+        Notices(rows, unacknowledged),
+    )

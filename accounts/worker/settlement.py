@@ -1,0 +1,101 @@
+"""Ties submits to the orders that the venue reports, and settles those that stay unknown."""
+
+from datetime import datetime, timedelta
+
+from django.conf import settings
+from django.db.models import Q, QuerySet
+from django.utils import timezone
+
+from accounts.models import Intent, OrderRecord, Outcome
+from market.follower import HISTORY_OVERLAP, Searched
+from market.types import Notice, NoticeKind
+
+# An order that was given up for lost is still recognised if it turns up within this time.
+LATE_ARRIVAL = timedelta(days=1)
+NOT_FOUND = "The venue does not list it. It was not sent again."
+
+
+def unseen_intents(account_id: int) -> QuerySet[Intent]:
+    """Submits that may be orders at the venue, which the worker has not yet seen there."""
+    is_possible = Q(outcome__in=[Outcome.UNKNOWN, Outcome.ACCEPTED]) | Q(
+        outcome=Outcome.NOT_FOUND, created_at__gt=timezone.now() - LATE_ARRIVAL
+    )
+    unseen = Intent.objects.filter(is_possible, account=account_id, seen_at=None)
+    return unseen.select_related("user").order_by("id")
+
+
+def match_intents(account_id: int, seen_at: datetime) -> dict[str, str]:
+    """Give who placed each newly matched order, by order id."""
+    intents = list(unseen_intents(account_id))
+    if not intents:
+        return {}
+    orders = OrderRecord.objects.filter(account=account_id)
+    by_id = {r.order_id: r for r in orders.filter(order_id__in={i.order_id for i in intents})}
+    by_client_id: dict[str, OrderRecord] = {}
+    if unnamed := [intent for intent in intents if not intent.order_id]:
+        recent = orders.filter(time__gt=unnamed[0].created_at - LATE_ARRIVAL)
+        by_client_id = {
+            r.client_id: r for r in recent.filter(client_id__in=[i.client_id for i in unnamed])
+        }
+    placed_by = {}
+    for intent in intents:
+        record = by_id.get(intent.order_id) or by_client_id.get(intent.client_id)
+        if record is None or (intent.is_amendment and not _shows_amendment(record, intent)):
+            continue
+        _accept(intent, record, seen_at)
+        if not intent.is_amendment:
+            orders.filter(pk=record.pk).update(placed_by=intent.user.username)
+            placed_by[record.order_id] = intent.user.username
+    return placed_by
+
+
+def _shows_amendment(record: OrderRecord, intent: Intent) -> bool:
+    return bool(record.quantity == intent.quantity and record.price == intent.price)
+
+
+def _accept(intent: Intent, record: OrderRecord, seen_at: datetime) -> None:
+    row = Intent.objects.filter(pk=intent.pk)
+    # A push can beat the reply. Whoever settles the outcome first writes it to the audit.
+    if row.exclude(outcome=Outcome.ACCEPTED).update(outcome=Outcome.ACCEPTED, detail=""):
+        intent.outcome, intent.detail, intent.order_id = Outcome.ACCEPTED, "", record.order_id
+        intent.audit()
+    row.update(order_id=record.order_id, seen_at=seen_at)
+
+
+def settle_unknown(account_id: int, searched: Searched) -> list[Notice]:
+    """Call after `match_intents`. An order counts as not placed only if the lists rule it out."""
+    notices = []
+    patience = timedelta(seconds=settings.UNKNOWN_ORDER_SECONDS)
+    for intent in unseen_intents(account_id).exclude(outcome=Outcome.NOT_FOUND):
+        row = Intent.objects.filter(pk=intent.pk, outcome=intent.outcome)
+        if intent.needs_a_person or intent.is_sending or searched.until < intent.created_at:
+            continue
+        is_overdue = searched.until > intent.created_at + patience
+        if intent.outcome == Outcome.ACCEPTED:
+            # The venue said yes but lists nothing, as some do for a cancelled, unfilled order.
+            if is_overdue:
+                row.update(seen_at=searched.until)
+        elif not searched.is_complete or (is_overdue and _has_lookalike(intent)):
+            row.update(needs_a_person=True)
+        elif is_overdue and row.update(outcome=Outcome.NOT_FOUND, detail=NOT_FOUND):
+            intent.outcome, intent.detail = Outcome.NOT_FOUND, NOT_FOUND
+            intent.audit()
+            detail = f"{intent.description}. {NOT_FOUND}"
+            title = "An order with an unknown outcome was not placed"
+            notices.append(
+                Notice(id=intent.client_id, kind=NoticeKind.WARNING, title=title, text=detail)
+            )
+    return notices
+
+
+def _has_lookalike(intent: Intent) -> bool:
+    """Some venues drop the client id from finished orders, so one without it may be this one."""
+    candidates = OrderRecord.objects.filter(
+        account=intent.account_id,
+        symbol=intent.symbol,
+        side=intent.side,
+        client_id="",
+        placed_by="",
+        time__gt=intent.created_at - HISTORY_OVERLAP,
+    )
+    return any(record.quantity == intent.quantity for record in candidates)
