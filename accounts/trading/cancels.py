@@ -1,0 +1,148 @@
+"""Cancelling, which passes in every mode but monitor-only."""
+
+import asyncio
+import logging
+from collections.abc import Sequence
+from functools import partial
+
+from django.db import DatabaseError
+
+from accounts.access import Access
+from accounts.amounts import plain
+from accounts.connections import ask_venue
+from accounts.models import Account, AuditEntry, Mode, Outcome
+from accounts.topics import ORDERS, ActiveOrders, nudge
+from accounts.trading.limits import MODE_REFUSALS
+from accounts.trading.results import Result
+from market.hub import hub
+from market.loop import on_loop
+from market.models import Listing
+from market.topics import Snapshot
+from market.types import Instrument, Order
+from market.venues.base import Adapter, Feature
+from market.venues.errors import VenueError
+
+logger = logging.getLogger(__name__)
+
+# A venue takes a cancel-all at once, but may need a moment to carry it out.
+CANCEL_ALL_SECONDS = 1.0
+
+
+def active_orders(account: Account) -> Snapshot[ActiveOrders]:
+    return on_loop(hub.read(ORDERS.of(account.source)))
+
+
+def describe_order(order: Order, instrument: Instrument | None) -> str:
+    name = instrument.name if instrument else order.symbol
+    price = "market" if order.price is None else plain(order.price)
+    return f"{order.side} {plain(order.quantity)} {name} at {price} (order {order.id})"
+
+
+def refusal(access: Access) -> str:
+    """Why nothing at all may be sent for this person on this account; empty if it may."""
+    if not access.can_act:
+        return "Viewers cannot act on an account."
+    if access.account.mode == Mode.MONITOR_ONLY:
+        return MODE_REFUSALS[Mode.MONITOR_ONLY]
+    return access.account.idle_reason
+
+
+def cancel_by_id(access: Access, order_ids: Sequence[str]) -> list[Result]:
+    """One result for each id, in order."""
+    records = access.account.orders.filter(order_id__in=order_ids)
+    known = {record.order_id: record.order for record in records}
+    published = active_orders(access.account).data
+    known |= {row.order.id: row.order for row in published.rows} if published else {}
+    orders = [known[order_id] for order_id in dict.fromkeys(order_ids) if order_id in known]
+    results = dict(zip((order.id for order in orders), cancel(access, orders), strict=True))
+    unknown = "This account has no such order."
+    return [
+        results.get(i) or Result(f"Cancel order {i}", Outcome.DENIED, unknown) for i in order_ids
+    ]
+
+
+def cancel(access: Access, orders: Sequence[Order]) -> list[Result]:
+    """One result for each order. Accepted means that the venue took the request."""
+    account = access.account
+    names = _names(account, orders)
+    if reason := refusal(access):
+        results = [Result(name, Outcome.DENIED, reason) for name in names]
+    else:
+        size, errors = account.venue.capabilities.batch_size, list[VenueError | None]()
+        for start in range(0, len(orders), size):
+            errors += _send(account, orders[start : start + size])
+        results = [Result.after(name, error) for name, error in zip(names, errors, strict=True)]
+        nudge(account, ending=[order.id for order in orders])
+    for result in results:
+        audit(access, "cancel order", result)
+    return results
+
+
+def cancel_everything(access: Access) -> list[Result]:
+    """Through the venue's own cancel-all where it has one, which reaches orders not yet shown."""
+    account, published = access.account, active_orders(access.account)
+    orders = [row.order for row in published.data.rows] if published.data else []
+    if refusal(access) or Feature.CANCEL_ALL not in account.venue.capabilities.features:
+        results = cancel(access, orders)
+        if not published.status.is_live:
+            stale = "The list of orders is not live, so there may be others."
+            results.append(Result("Cancel all orders", Outcome.UNKNOWN, stale))
+        return results
+    try:
+        remaining = ask_venue(account, _cancel_all)
+    except VenueError as error:
+        results = [Result.after("Cancel all orders", error)]
+    else:
+        listed = {order.id: order for order in (*orders, *(remaining or ()))}
+        names = _names(account, list(listed.values()))
+        still = None if remaining is None else {order.id for order in remaining}
+        results = [
+            Result(name, Outcome.ACCEPTED)
+            if still is not None and order_id not in still
+            else Result(name, Outcome.UNKNOWN, "The venue has not yet confirmed that it is gone.")
+            for order_id, name in zip(listed, names, strict=True)
+        ] or [Result("Cancel all orders", Outcome.ACCEPTED)]
+    nudge(account, ending=[order.id for order in orders])
+    for result in results:
+        audit(access, "cancel all", result)
+    return results
+
+
+async def _cancel_all(adapter: Adapter) -> Sequence[Order] | None:
+    """Give the orders that the venue still lists afterwards, or None if it would not say."""
+    await adapter.cancel_all()
+    try:
+        if remaining := await adapter.active_orders():
+            await asyncio.sleep(CANCEL_ALL_SECONDS)
+            remaining = await adapter.active_orders()
+    except VenueError:
+        return None
+    return remaining
+
+
+def _names(account: Account, orders: Sequence[Order]) -> list[str]:
+    instruments = Listing.objects.instruments(account.market_source, (o.symbol for o in orders))
+    return [f"Cancel {describe_order(o, instruments.get(o.symbol))}" for o in orders]
+
+
+def audit(access: Access, action: str, result: Result) -> None:
+    detail = f"{result.description}. {result.detail}".strip()
+    try:
+        AuditEntry.objects.record(access.user, access.account, action, detail, result.outcome)
+    except DatabaseError:
+        # The venue has already acted, and the person must still be told how.
+        logger.exception("Not audited: %s by %s: %s", action, access.user, detail)
+
+
+def _send(account: Account, orders: Sequence[Order]) -> Sequence[VenueError | None]:
+    try:
+        return ask_venue(account, partial(_call, orders))
+    except VenueError as error:
+        return [error] * len(orders)
+
+
+async def _call(orders: Sequence[Order], adapter: Adapter) -> Sequence[VenueError | None]:
+    if len(orders) > 1:
+        return await adapter.cancel_many(orders)
+    await adapter.cancel(orders[0])
+    return [None]

@@ -1,0 +1,226 @@
+"""The one path that every order takes: access, validate, limits, store, send, store, audit."""
+
+import logging
+import uuid
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from django.core.exceptions import PermissionDenied
+from django.db import DatabaseError, IntegrityError, transaction
+from django.http import Http404
+from django.utils import timezone
+from msgspec import structs
+
+from accounts.access import Access, require
+from accounts.connections import ask_venue
+from accounts.models import Account, Intent, Outcome, Role
+from accounts.topics import nudge
+from accounts.trading.limits import Denied, Limits, NeedsOverride
+from accounts.trading.reading import Reading
+from accounts.trading.results import Result, outcome_of
+from accounts.trading.validation import describe, problems
+from market.types import Instrument, Order, OrderRequest
+from market.venues.base import Adapter, Feature
+from market.venues.errors import OutcomeUnknown, VenueError
+
+logger = logging.getLogger(__name__)
+
+NO_DATABASE = "The database cannot be reached, so this attempt was not sent."
+
+
+@dataclass(frozen=True)
+class Submission:
+    token: str  # Used once: a second submission with the same token gets the first one's result.
+    request: OrderRequest
+    instrument: Instrument
+    override_stale: bool = False
+    amends: Order | None = None
+
+    @property
+    def description(self) -> str:
+        text = describe(self.request, self.instrument)
+        return f"Amend to: {text}" if self.amends else text
+
+
+def new_token() -> str:
+    return uuid.uuid4().hex
+
+
+def row_token(form_token: str, row: int | str) -> str:
+    return f"{form_token}:{row}"
+
+
+def preview(
+    access: Access, submissions: Sequence[Submission], reading: Reading
+) -> list[Denied | None]:
+    """What `submit` would deny now. `NeedsOverride` is given only if nothing else is wrong."""
+    limits = Limits(access.account, reading)
+    verdicts: list[Denied | None] = []
+    for submission in submissions:
+        denial = _denial(access.account, submission, limits)
+        if isinstance(denial, NeedsOverride):
+            limits.admit(
+                submission.request,
+                submission.instrument,
+                override_stale=True,
+                replacing=submission.amends,
+            )
+        verdicts.append(denial)
+    return verdicts
+
+
+def submit(access: Access, submissions: Sequence[Submission]) -> list[Result]:
+    """One result for each submission, in order."""
+    is_amending = any(submission.amends for submission in submissions)
+    size = 1 if is_amending else access.account.venue.capabilities.batch_size
+    results: list[Result] = []
+    # Chunk by chunk, so that an order is stored only when it is about to leave, and so that a
+    # halt stops the rest of a long batch.
+    for start in range(0, len(submissions), size):
+        results += _submit_chunk(access, submissions[start : start + size])
+    return results
+
+
+def earlier_results(access: Access, form_token: str) -> list[Result]:
+    """What came of a form that was already sent; empty if it was not."""
+    intents = Intent.objects.filter(account=access.account)
+    if not intents.filter(token=row_token(form_token, 0)).exists():
+        return []
+    sent = intents.filter(token__startswith=row_token(form_token, "")).order_by("id")
+    return [Result.of(intent, is_repeat=True) for intent in sent]
+
+
+def _submit_chunk(access: Access, chunk: Sequence[Submission]) -> list[Result]:
+    reading = Reading.take(access.account, (each.request.symbol for each in chunk))
+    try:
+        account, intents, fresh = _store_intents(access, chunk, reading)
+    except (Http404, PermissionDenied):
+        revoked = "You may no longer trade on this account."
+        return [Result(each.description, Outcome.DENIED, revoked) for each in chunk]
+    except IntegrityError:
+        taken = "This form was already used for another account. Reload the page."
+        return [Result(each.description, Outcome.DENIED, taken) for each in chunk]
+    except DatabaseError:
+        logger.exception("An order could not be stored, and was not sent")
+        return [Result(each.description, Outcome.DENIED, NO_DATABASE) for each in chunk]
+    sending = [
+        (submission, intent)
+        for submission, intent in zip(chunk, intents, strict=True)
+        if intent.token in fresh and intent.outcome == Outcome.UNKNOWN
+    ]
+    if sending:
+        exposure = reading.exposure.data
+        offset = exposure.clock_offset_seconds if exposure else None
+        for (_, intent), answer in zip(sending, _send(account, sending, offset), strict=True):
+            _store_answer(intent, answer)
+        nudge(account)
+    return [Result.of(intent, is_repeat=intent.token not in fresh) for intent in intents]
+
+
+@transaction.atomic
+def _store_intents(
+    access: Access, chunk: Sequence[Submission], reading: Reading
+) -> tuple[Account, list[Intent], set[str]]:
+    # The lock makes one submit see another, so two at once cannot both slip under a limit.
+    Account.objects.select_for_update(no_key=True).filter(pk=access.account.pk).first()
+    account = require(access.user, access.account.pk, Role.TRADER).account
+    earlier = {i.token: i for i in account.intents.filter(token__in=[s.token for s in chunk])}
+    limits = Limits(account, reading)
+    intents = [
+        earlier.get(each.token) or _store_intent(access, account, each, limits) for each in chunk
+    ]
+    return account, intents, {each.token for each in chunk} - earlier.keys()
+
+
+def _store_intent(
+    access: Access, account: Account, submission: Submission, limits: Limits
+) -> Intent:
+    request, denial = submission.request, _denial(account, submission, limits)
+    is_overriding = submission.override_stale and not denial
+    intent = Intent.objects.create(
+        token=submission.token,
+        client_id=uuid.uuid4().hex,
+        account=account,
+        user=access.user,
+        symbol=request.symbol,
+        side=request.side,
+        price=request.price,
+        quantity=request.quantity,
+        closing=request.closing,
+        description=submission.description + (", overriding stale data" if is_overriding else ""),
+        is_amendment=submission.amends is not None,
+        order_id=submission.amends.id if submission.amends else "",
+        outcome=Outcome.DENIED if denial else Outcome.UNKNOWN,
+        detail=str(denial or ""),
+    )
+    intent.audit("" if denial else "sent")
+    return intent
+
+
+def _denial(account: Account, submission: Submission, limits: Limits) -> Denied | None:
+    capabilities = account.venue.capabilities
+    if (Feature.AMEND if submission.amends else Feature.TRADE) not in capabilities.features:
+        return Denied("This venue does not offer that.")
+    if account.idle_reason:
+        return Denied(account.idle_reason)
+    if found := problems(submission.request, submission.instrument, capabilities):
+        return Denied(" ".join(found.values()))
+    try:
+        limits.admit(
+            submission.request,
+            submission.instrument,
+            override_stale=submission.override_stale,
+            replacing=submission.amends,
+        )
+    except Denied as denial:
+        return denial
+    return None
+
+
+def _send(
+    account: Account, sending: Sequence[tuple[Submission, Intent]], clock_offset: float | None
+) -> Sequence[str | VenueError]:
+    requests = [structs.replace(s.request, client_id=intent.client_id) for s, intent in sending]
+    try:
+        return ask_venue(account, partial(_call, requests, sending[0][0].amends, clock_offset))
+    except VenueError as error:
+        return [error] * len(sending)
+    except Exception:
+        logger.exception("Sending an order failed unexpectedly")
+        return [OutcomeUnknown("Something failed while the order was being sent.")] * len(sending)
+
+
+async def _call(
+    requests: Sequence[OrderRequest], amends: Order | None, offset: float | None, adapter: Adapter
+) -> Sequence[str | VenueError]:
+    if adapter.clock.offset_seconds is None:
+        adapter.clock.offset_seconds = offset  # Measured by a worker in another process.
+    if amends:
+        await adapter.amend(amends, requests[0].quantity, requests[0].price)
+        return [amends.id]
+    if len(requests) == 1:
+        return [await adapter.place(requests[0])]
+    answers = await adapter.place_many(requests)
+    if len(answers) != len(requests):
+        raise OutcomeUnknown("The venue's reply does not account for every order.")
+    # A batch's reply can be a bare "received" that covers refused orders too.
+    return [answer or OutcomeUnknown("The venue's reply does not say.") for answer in answers]
+
+
+def _store_answer(intent: Intent, answer: str | VenueError) -> None:
+    intent.answered_at = timezone.now()
+    if isinstance(answer, VenueError):
+        intent.outcome, intent.detail = outcome_of(answer), str(answer)
+    else:
+        intent.outcome, intent.order_id = Outcome.ACCEPTED, answer
+    columns = {c: getattr(intent, c) for c in ("outcome", "detail", "order_id", "answered_at")}
+    try:
+        with transaction.atomic():
+            row = Intent.objects.filter(pk=intent.pk).exclude(outcome=Outcome.ACCEPTED)
+            if row.update(**columns):
+                intent.audit()
+            else:
+                intent.refresh_from_db()  # A push beat the reply, and knows better.
+    except (DatabaseError, Intent.DoesNotExist):
+        logger.exception("An outcome could not be stored; reconciliation will settle it")

@@ -1,0 +1,115 @@
+"""Orders that close a position, and changes to a position's margin."""
+
+from collections.abc import Awaitable, Callable
+from decimal import Decimal
+
+from msgspec import structs
+
+from accounts.access import Access
+from accounts.amounts import plain
+from accounts.connections import ask_venue
+from accounts.models import Mode, Outcome
+from accounts.topics import nudge
+from accounts.trading.cancels import audit, refusal
+from accounts.trading.limits import MODE_REFUSALS
+from accounts.trading.reading import Reading
+from accounts.trading.results import Result
+from accounts.trading.validation import round_down
+from market.types import (
+    AccountPart,
+    Instrument,
+    MarginMode,
+    OrderRequest,
+    OrderType,
+    Position,
+    Side,
+)
+from market.venues.base import Adapter, Capabilities, Feature
+from market.venues.errors import VenueError
+
+
+def closing_order(position: Position, quantity: Decimal, price: Decimal | None) -> OrderRequest:
+    return OrderRequest(
+        symbol=position.symbol,
+        side=Side.SELL if position.quantity > 0 else Side.BUY,
+        type=OrderType.MARKET if price is None else OrderType.LIMIT,
+        quantity=quantity,
+        price=price,
+        closing=True,
+    )
+
+
+def closing_orders(position: Position, instrument: Instrument) -> list[OrderRequest]:
+    """Market orders for all of it: several if it exceeds the largest order, and one for any odd
+    lot, so that what the venue cannot take is refused by name and does not hold up the rest."""
+    left = round_down(abs(position.quantity), instrument.lot)
+    sizes = [odd] if (odd := abs(position.quantity) - left) else []
+    largest = round_down(instrument.max_quantity or left, instrument.lot) or left
+    while left:
+        sizes.insert(0, min(left, largest))
+        left -= sizes[0]
+    return [closing_order(position, size, None) for size in sizes]
+
+
+def with_position_margin(
+    request: OrderRequest, reading: Reading, capabilities: Capabilities
+) -> OrderRequest:
+    """An order that closes, or that names no margin mode, takes that of its position."""
+    is_open_question = request.closing or request.margin_mode is None
+    if not is_open_question or Feature.ORDER_MARGIN_MODE not in capabilities.features:
+        return request
+    sign = -request.side.sign if request.closing else request.side.sign
+    held = sorted(reading.positions(request.symbol), key=lambda p: p.quantity * sign < 0)
+    if not held or held[0].margin_mode is None:
+        return request
+    is_carried = Feature.ORDER_LEVERAGE in capabilities.features
+    is_isolated = held[0].margin_mode is MarginMode.ISOLATED
+    leverage = held[0].leverage if is_carried and is_isolated else None
+    if not request.closing:
+        leverage = request.leverage or leverage
+    return structs.replace(request, margin_mode=held[0].margin_mode, leverage=leverage)
+
+
+def set_margin(
+    access: Access,
+    position: Position,
+    instrument: Instrument,
+    mode: MarginMode | None,
+    leverage: Decimal | None,
+) -> Result:
+    terms = " ".join(filter(None, [mode, f"{plain(leverage)}×" if leverage else ""]))
+    description = f"Set {instrument.name} to {terms}"
+    return _change(access, description, lambda a: a.set_margin(position, mode, leverage))
+
+
+def adjust_margin(
+    access: Access, position: Position, instrument: Instrument, amount: Decimal
+) -> Result:
+    verb, where = ("Add", "to") if amount > 0 else ("Withdraw", "from")
+    description = (
+        f"{verb} {plain(abs(amount))} {instrument.settle} of margin {where} {instrument.name}"
+    )
+    return _change(
+        access, description, lambda a: a.adjust_margin(position, amount), only_protects=amount > 0
+    )
+
+
+def _change(
+    access: Access,
+    description: str,
+    call: Callable[[Adapter], Awaitable[None]],
+    *,
+    only_protects: bool = False,
+) -> Result:
+    is_halted = access.account.mode == Mode.HALTED and not only_protects
+    if reason := refusal(access) or (MODE_REFUSALS[Mode.HALTED] if is_halted else ""):
+        result = Result(description, Outcome.DENIED, reason)
+    else:
+        try:
+            ask_venue(access.account, call)
+            result = Result.after(description, None)
+        except VenueError as error:
+            result = Result.after(description, error)
+        nudge(access.account, reload=[AccountPart.POSITIONS, AccountPart.BALANCES])
+    audit(access, "change margin", result)
+    return result

@@ -1,0 +1,44 @@
+"""What came of one action on one order or position."""
+
+from dataclasses import dataclass
+
+from accounts.models import Intent, Outcome
+from market.venues.errors import Rejected, Unreachable, VenueError
+
+_HEADLINES = {
+    Outcome.ACCEPTED: "Accepted",
+    Outcome.DENIED: "Not sent",
+    Outcome.REJECTED: "Refused by the venue",
+    Outcome.UNKNOWN: "Outcome unknown",
+    Outcome.NOT_FOUND: "Not placed",
+}
+
+
+def outcome_of(error: VenueError) -> Outcome:
+    if isinstance(error, Rejected):
+        return Outcome.REJECTED
+    return Outcome.DENIED if isinstance(error, Unreachable) else Outcome.UNKNOWN
+
+
+@dataclass(frozen=True)
+class Result:
+    description: str
+    outcome: Outcome
+    detail: str = ""
+    order_id: str = ""
+    is_repeat: bool = False  # The same submit came before, and nothing was sent this time.
+
+    @property
+    def headline(self) -> str:
+        return _HEADLINES[self.outcome]
+
+    @classmethod
+    def of(cls, intent: Intent, *, is_repeat: bool) -> "Result":
+        detail = "It is still being sent." if intent.is_sending else intent.detail
+        return cls(intent.description, Outcome(intent.outcome), detail, intent.order_id, is_repeat)
+
+    @classmethod
+    def after(cls, description: str, error: VenueError | None) -> "Result":
+        if error is None:
+            return cls(description, Outcome.ACCEPTED)
+        return cls(description, outcome_of(error), str(error))
