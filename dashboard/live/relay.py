@@ -1,0 +1,139 @@
+"""Renders each variant of a panel once and hands the same string to every socket that shows it."""
+
+import asyncio
+import time
+from collections.abc import Awaitable, Callable, Iterable
+
+from dashboard.panels.base import Variant
+from market.hub import hub
+from market.loop import repeat, spawn
+
+# Topics that are published together arrive over a moment, and should leave in one frame.
+GATHER_SECONDS = 0.003
+BEAT_SECONDS = 2.0
+# Daphne buffers without limit, so sending stops when this many frames are unacknowledged.
+MOST_UNACKNOWLEDGED = 40
+
+
+class Viewer:
+    """One browser tab."""
+
+    def __init__(self, send: Callable[[str], Awaitable[None]]) -> None:
+        self.send = send
+        self.panels: set[_Rendering] = set()
+        # A set, not a queue: a browser that is behind gets only the newest of each panel.
+        self.owed: set[_Rendering] = set()
+        self.sent = 0
+        self.acknowledged = 0
+
+    @property
+    def is_keeping_up(self) -> bool:
+        return self.sent - self.acknowledged < MOST_UNACKNOWLEDGED
+
+
+class _Rendering:
+    def __init__(self, variant: Variant, on_change: Callable[["_Rendering"], None]) -> None:
+        self.variant = variant
+        self.viewers: set[Viewer] = set()
+        self.html = ""
+        self.subscriptions = {
+            name: hub.subscribe(topic, lambda: on_change(self))
+            for name, topic in variant.topics.items()
+        }
+
+    def refresh(self) -> bool:
+        html = self.variant.render({name: s.snapshot for name, s in self.subscriptions.items()})
+        has_changed, self.html = html != self.html, html
+        return has_changed
+
+
+class Relay:
+    def __init__(self) -> None:
+        self.viewers: set[Viewer] = set()
+        self._renderings: dict[Variant, _Rendering] = {}
+        self._changed: set[_Rendering] = set()
+        self._owed: set[Viewer] = set()
+        self._has_work = asyncio.Event()
+        self._is_running = False
+
+    def show(self, viewer: Viewer, variants: Iterable[Variant]) -> None:
+        """Replace what `viewer` is shown."""
+        if not self._is_running:
+            self._is_running = True
+            spawn(repeat(self._flush, 0))
+            spawn(repeat(self._beat, BEAT_SECONDS))
+        wanted = {self._rendering_of(variant) for variant in variants}
+        for rendering in wanted - viewer.panels:
+            rendering.viewers.add(viewer)
+            viewer.owed.add(rendering)
+        self._release(viewer, viewer.panels - wanted)
+        viewer.panels = wanted
+        self.viewers.add(viewer)
+        self._owe(viewer)
+
+    def drop(self, viewer: Viewer) -> None:
+        self._release(viewer, viewer.panels)
+        viewer.panels = set()
+        self.viewers.discard(viewer)
+        self._owed.discard(viewer)
+
+    def acknowledge(self, viewer: Viewer, frames: int) -> None:
+        was_behind = not viewer.is_keeping_up
+        viewer.acknowledged = min(max(viewer.acknowledged, frames), viewer.sent)
+        if was_behind:
+            self._owe(viewer)
+
+    def _rendering_of(self, variant: Variant) -> _Rendering:
+        rendering = self._renderings.get(variant)
+        if rendering is None:
+            rendering = self._renderings[variant] = _Rendering(variant, self._on_change)
+            self._changed.add(rendering)
+        return rendering
+
+    def _release(self, viewer: Viewer, renderings: set[_Rendering]) -> None:
+        viewer.owed -= renderings
+        for rendering in renderings:
+            rendering.viewers.discard(viewer)
+            if not rendering.viewers:
+                del self._renderings[rendering.variant]
+                self._changed.discard(rendering)
+                for subscription in rendering.subscriptions.values():
+                    subscription.close()
+
+    def _on_change(self, rendering: _Rendering) -> None:
+        self._changed.add(rendering)
+        self._has_work.set()
+
+    def _owe(self, viewer: Viewer) -> None:
+        self._owed.add(viewer)
+        self._has_work.set()
+
+    async def _beat(self) -> None:
+        """An empty frame tells a quiet page that the server is still there."""
+        self._owed |= self.viewers
+        self._has_work.set()
+
+    async def _flush(self) -> None:
+        await self._has_work.wait()
+        await asyncio.sleep(GATHER_SECONDS)
+        self._has_work.clear()
+        changed, self._changed = self._changed, set()
+        for rendering in filter(_Rendering.refresh, changed):
+            for viewer in rendering.viewers:
+                viewer.owed.add(rendering)
+            self._owed |= rendering.viewers
+        # The stamp lets a page tell frames that are late from frames that are live.
+        stamp = f'<i data-sent="{time.time():.3f}"></i>'
+        frames: dict[frozenset[_Rendering], str] = {}
+        owed, self._owed = self._owed, set()
+        for viewer in owed:
+            if viewer.is_keeping_up:
+                panels = frozenset(viewer.owed)
+                if panels not in frames:
+                    frames[panels] = "".join([stamp, *(panel.html for panel in panels)])
+                viewer.owed.clear()
+                viewer.sent += 1
+                await viewer.send(frames[panels])
+
+
+relay = Relay()

@@ -1,0 +1,155 @@
+"""An account's panels: positions, orders, history, assets, notices and its mode."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from accounts.topics import ASSETS, FILLS, HISTORY, NOTICES, ORDERS, POSITIONS
+from dashboard.panels.base import Context, PanelKind, Scope, Snapshots, Topics, Variant
+from market.conversion import convert
+from market.topics import RATES, Snapshot
+from market.valuation import Asset
+from market.venues.base import Feature
+
+FILLS_OPTION = "fills"
+DELEVERAGE_LIGHTS = 5
+NEAR_LIQUIDATION = 0.05
+INBOX_ROWS = 5
+
+
+def _with_instruments(snapshot: Snapshot[Any], rows: Iterable[tuple[str, Any]]) -> list[Any]:
+    return [(row, snapshot.instruments.get(symbol)) for symbol, row in rows]
+
+
+def _offers(variant: Variant, *features: Feature) -> bool:
+    return variant.seat.can_trade and not variant.market.capabilities.features.isdisjoint(features)
+
+
+def _positions(variant: Variant, snapshots: Snapshots) -> Context:
+    held = snapshots["positions"]
+    rows = []
+    for holding in held.data or ():
+        rank, distance = holding.deleverage_rank, holding.liquidation_distance
+        lights = (
+            None if rank is None else max(1, DELEVERAGE_LIGHTS - rank * DELEVERAGE_LIGHTS // 100)
+        )
+        is_near = distance is not None and distance < NEAR_LIQUIDATION
+        instrument = held.instruments.get(holding.position.symbol)
+        rows.append((holding, holding.position, instrument, lights, is_near))
+    margin_features = (Feature.SET_LEVERAGE, Feature.SET_MARGIN_MODE, Feature.ADJUST_MARGIN)
+    return {
+        "rows": rows,
+        "is_leveraged": any(i is None or i.kind.is_derivative for _, _, i, _, _ in rows),
+        "has_ranks": Feature.DELEVERAGE_RANKS in variant.market.capabilities.features,
+        "can_set_margin": _offers(variant, *margin_features),
+    }
+
+
+def _orders(variant: Variant, snapshots: Snapshots) -> Context:
+    active = snapshots["orders"]
+    rows = active.data.rows if active.data else ()
+    return {
+        "rows": _with_instruments(active, ((row.order.symbol, row) for row in rows)),
+        "can_amend": _offers(variant, Feature.AMEND),
+    }
+
+
+def _history_topics(variant: Variant) -> Topics:
+    return {
+        "past": (FILLS if variant.ref.option == FILLS_OPTION else HISTORY).of(variant.seat.source)
+    }
+
+
+def _history(variant: Variant, snapshots: Snapshots) -> Context:
+    past, ref = snapshots["past"], variant.ref
+    shows_fills = ref.option == FILLS_OPTION
+    rows = ((row.symbol if shows_fills else row.order.symbol, row) for row in past.data or ())
+    return {
+        "rows": _with_instruments(past, rows),
+        "shows_fills": shows_fills,
+        "switches": [
+            (ref.with_option(""), "Orders", not shows_fills),
+            (ref.with_option(FILLS_OPTION), "Fills", shows_fills),
+        ],
+    }
+
+
+def _assets_topics(variant: Variant) -> Topics:
+    has_rates = Feature.MARKETS in variant.market.capabilities.features
+    rates = {"rates": RATES.of(variant.market.source)} if has_rates else {}
+    return {"assets": ASSETS.of(variant.seat.source), **rates}
+
+
+def _assets(variant: Variant, snapshots: Snapshots) -> Context:
+    currency, quoted = variant.ref.option or "USD", snapshots.get("rates")
+    rates = quoted.data if quoted and quoted.status.is_live else None
+    assets: list[Asset] = [
+        asset
+        for asset in snapshots["assets"].data or ()
+        if asset.equity != 0 or asset.balance.total
+    ]
+    rows = [(a, convert(a.equity, a.balance.currency, currency, rates)) for a in assets]
+    worths = [worth for _, worth in rows if worth is not None]
+    return {
+        "rows": rows,
+        "currency": currency,
+        "total": sum(worths) if worths else None,
+        "left_out": [asset.balance.currency for asset, worth in rows if worth is None],
+    }
+
+
+def _notices(variant: Variant, snapshots: Snapshots) -> Context:
+    notices = snapshots["notices"]
+    rows = notices.data.rows if notices.data else ()
+    return {
+        "rows": _with_instruments(notices, ((row.symbol, row) for row in rows)),
+        "newest": max((row.id for row in rows), default=0),
+    }
+
+
+def _inbox(variant: Variant, snapshots: Snapshots) -> Context:
+    return {
+        "rows": [
+            (seat, row)
+            for seat in variant.seats
+            if (notices := snapshots[seat.source].data)
+            for row in notices.rows[:INBOX_ROWS]
+            if not row.acknowledged_by
+        ]
+    }
+
+
+KINDS = (
+    PanelKind(
+        "positions",
+        "Positions",
+        Scope.ACCOUNT,
+        lambda v: {"positions": POSITIONS.of(v.seat.source)},
+        _positions,
+    ),
+    PanelKind(
+        "orders",
+        "Active orders",
+        Scope.ACCOUNT,
+        lambda v: {"orders": ORDERS.of(v.seat.source)},
+        _orders,
+    ),
+    PanelKind("history", "History", Scope.ACCOUNT, _history_topics, _history),
+    PanelKind("assets", "Assets", Scope.ACCOUNT, _assets_topics, _assets),
+    PanelKind(
+        "notices",
+        "Notices",
+        Scope.ACCOUNT,
+        lambda v: {"notices": NOTICES.of(v.seat.source)},
+        _notices,
+    ),
+    PanelKind("mode", "Mode", Scope.ACCOUNT, lambda v: {}, is_placeable=False),
+    # On every page: the source of toasts, and of the news that one's access has changed.
+    PanelKind(
+        "inbox",
+        "Inbox",
+        Scope.EVERY_ACCOUNT,
+        lambda v: {seat.source: NOTICES.of(seat.source) for seat in v.seats},
+        _inbox,
+        is_placeable=False,
+    ),
+)

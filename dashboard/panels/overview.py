@@ -1,0 +1,3 @@
+from dashboard.panels.base import PanelKind
+
+KINDS: tuple[PanelKind, ...] = ()
