@@ -1,0 +1,39 @@
+"""Form pieces that every page shares."""
+
+from decimal import Decimal
+from typing import Any
+
+from django import forms
+from django.forms.renderers import TemplatesSetting
+
+from accounts.amounts import BadAmount, plain, read_amount
+
+
+class Renderer(TemplatesSetting):
+    form_template_name = "parts/form.html"
+    field_template_name = "parts/field.html"
+
+
+class AmountField(forms.Field):
+    """A number above zero, as people type it."""
+
+    def widget_attrs(self, widget: forms.Widget) -> dict[str, Any]:
+        return {"inputmode": "decimal", "autocomplete": "off", "class": "figure"}
+
+    def prepare_value(self, value: Any) -> Any:
+        return plain(value) if isinstance(value, Decimal) else value
+
+    def to_python(self, value: Any) -> Decimal | None:
+        if value is None or not str(value).strip():
+            return None
+        try:
+            return read_amount(str(value))
+        except BadAmount as error:
+            raise forms.ValidationError(str(error)) from None
+
+
+class SecretField(forms.CharField):
+    """Never rendered back. Its form must be posted by htmx and answered with
+    `problems_reply`, so that the browser itself keeps what was typed."""
+
+    widget = forms.PasswordInput(attrs={"autocomplete": "new-password", "spellcheck": "false"})

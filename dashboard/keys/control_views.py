@@ -1,0 +1,98 @@
+"""An account's mode and limits, and the venue's extras: its profile and trading signals."""
+
+from django.http import Http404, HttpResponse
+from django.shortcuts import render
+from django.views.decorators.http import require_GET, require_POST
+
+from accounts.access import Access
+from accounts.amounts import plain
+from accounts.connections import ask_venue
+from accounts.instruments import UnknownInstrument, find_instrument
+from accounts.models import Account, AuditEntry, Mode, Outcome, Role
+from accounts.trading.cancels import audit, refusal
+from accounts.trading.reading import Reading
+from accounts.trading.results import Result
+from dashboard.keys.forms import LimitsForm, SignalForm
+from dashboard.keys.views import saved
+from dashboard.trading.confirmation import results_reply
+from dashboard.web import Request, for_account, problems_reply, toast
+from market.types import Side
+from market.venues.errors import VenueError
+
+
+@require_POST
+@for_account(Role.TRADER)
+def halt(request: Request, access: Access) -> HttpResponse:
+    """Never from monitor-only, where a halt would let cancels through."""
+    account = access.account
+    trading = Account.objects.filter(pk=account.pk, mode__in=[Mode.ACTIVE, Mode.REDUCE_ONLY])
+    if trading.update(mode=Mode.HALTED):
+        AuditEntry.objects.record(request.user, account, "set mode", Mode.HALTED.label)
+    return toast(request, f"{account} takes no new orders. Resting orders stay until cancelled.")
+
+
+@require_POST
+@for_account(Role.OWNER)
+def set_mode(request: Request, access: Access) -> HttpResponse:
+    account = access.account
+    if request.POST.get("mode") not in Mode.values:
+        return problems_reply(request, {"mode": ["Choose a mode."]})
+    mode = account.mode = Mode(request.POST["mode"])
+    account.save(update_fields=["mode"])
+    return saved(request, account, "set mode", mode.label)
+
+
+@require_POST
+@for_account(Role.OWNER)
+def set_limits(request: Request, access: Access) -> HttpResponse:
+    form = LimitsForm(request.POST, instance=access.account)
+    if not form.is_valid():
+        return problems_reply(request, form.errors)
+    access.account.save(update_fields=form.fields)
+    detail = "; ".join(
+        f"{form.fields[name].label}: {'none' if value is None else plain(value)}"
+        for name, value in form.cleaned_data.items()
+    )
+    return saved(request, access.account, "set limits", detail)
+
+
+@require_GET
+@for_account(Role.OWNER)
+def profile(request: Request, access: Access) -> HttpResponse:
+    try:
+        rows = ask_venue(access.account, lambda adapter: adapter.profile())
+    except VenueError as error:
+        return problems_reply(request, {"": [error]})
+    return render(request, "keys/profile.html", {"rows": rows})
+
+
+@require_POST
+@for_account(Role.OWNER)
+def post_signal(request: Request, access: Access) -> HttpResponse:
+    account, form = access.account, SignalForm(request.POST)
+    if "appkey" not in account.credential_names:
+        raise Http404("This account has no appkey.")
+    if not form.is_valid():
+        return problems_reply(request, form.errors)
+    try:
+        instrument = find_instrument(account, form.cleaned_data["symbol"])
+    except UnknownInstrument as error:
+        return problems_reply(request, {"symbol": [error]})
+    symbol, side, strength = (
+        instrument.symbol,
+        Side(form.cleaned_data["side"]),
+        form.cleaned_data["strength"],
+    )
+    ticker = Reading.take(account, [symbol]).tickers[symbol]
+    quoted = ticker.data.time if ticker.data and ticker.status.is_live else None
+    description = f"Signal {side} {instrument.name} at strength {strength}"
+    if (reason := refusal(access)) or quoted is None:
+        result = Result(description, Outcome.DENIED, reason or "A signal needs a live price.")
+    else:
+        try:
+            ask_venue(account, lambda adapter: adapter.post_signal(symbol, side, strength, quoted))
+            result = Result.after(description, None)
+        except VenueError as error:
+            result = Result.after(description, error)
+    audit(access, "post signal", result)
+    return results_reply(request, [result])

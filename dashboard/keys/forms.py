@@ -1,0 +1,89 @@
+from collections.abc import Mapping
+from typing import Any
+
+from django import forms
+
+from accounts.keys import Trial, try_keys
+from accounts.models import Account
+from dashboard.forms import AmountField, SecretField
+from market.models import Venue
+from market.types import Side
+from market.venues.errors import VenueError
+
+LONGEST_SECRET = 4096
+# Invisible characters that come along when a key is copied from a page or a chat.
+_COPIED_JUNK = " \t\r\n\u00a0\u200b\u200e\u200f\ufeff"
+
+
+class NameForm(forms.Form):
+    name = forms.CharField(max_length=60, help_text="What the team will know it by.")
+
+    def __init__(self, account: Account, **options: Any) -> None:
+        super().__init__(initial={"name": account.name}, **options)
+        self._account = account
+
+    def clean_name(self) -> str:
+        name = " ".join(self.cleaned_data["name"].split())
+        others = self._account.owner.accounts.exclude(pk=self._account.pk)
+        if others.filter(name__iexact=name).exists():
+            raise forms.ValidationError("You already have an account of that name.")
+        return name
+
+
+class KeysForm(forms.Form):
+    """Asks for exactly what the venue needs, and is valid only if the venue takes it."""
+
+    def __init__(self, venue: Venue, stored: Mapping[str, str], **options: Any) -> None:
+        """A field left empty keeps its value from `stored`."""
+        super().__init__(**options)
+        self._venue, self._stored = venue, stored
+        self.values: dict[str, str] = {}
+        self.trial: Trial | None = None
+        for each in venue.capabilities.credentials:
+            self.fields[each.name] = SecretField(
+                label=each.label + ("" if each.required else " (optional)"),
+                help_text=each.help,
+                required=each.required and each.name not in stored,
+                max_length=LONGEST_SECRET,
+            )
+
+    def clean(self) -> None:
+        typed = {name: value.strip(_COPIED_JUNK) for name, value in self.cleaned_data.items()}
+        for name, value in typed.items():
+            if not (value.isascii() and value.isprintable()):
+                self.add_error(name, "It holds a character that no key has. Copy it again.")
+        if self.errors:
+            return
+        self.values = {**self._stored, **{name: value for name, value in typed.items() if value}}
+        try:
+            self.trial = try_keys(self._venue, self.values)
+        except VenueError as error:
+            raise forms.ValidationError(f"The keys were not saved. {error}") from None
+
+
+class LimitsForm(forms.ModelForm):  # type: ignore[type-arg]
+    max_order_value = AmountField(required=False, label="Order value")
+    max_position_value = AmountField(required=False, label="Resulting position value")
+    max_distance_percent = AmountField(required=False, label="Distance from the mark (%)")
+    max_orders_per_minute = AmountField(required=False, label="Orders a minute")
+
+    class Meta:
+        model = Account
+        fields = (
+            "max_order_value",
+            "max_position_value",
+            "max_distance_percent",
+            "max_orders_per_minute",
+        )
+
+    def clean_max_orders_per_minute(self) -> int | None:
+        count = self.cleaned_data["max_orders_per_minute"]
+        if count is not None and (count % 1 or count > 1_000_000):
+            raise forms.ValidationError("Enter a whole number, up to a million.")
+        return None if count is None else int(count)
+
+
+class SignalForm(forms.Form):
+    symbol = forms.CharField(label="Instrument", max_length=100)
+    side = forms.ChoiceField(label="Signal", choices=[(s.value, s.title()) for s in Side])
+    strength = forms.IntegerField(min_value=1, max_value=100, initial=50, help_text="1 to 100.")

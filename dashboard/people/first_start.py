@@ -1,0 +1,2 @@
+def first_start_message(address: str) -> str:
+    return ""

@@ -1,0 +1,161 @@
+from decimal import Decimal
+from typing import Any
+
+from django import forms
+
+from accounts.trading.orders import new_token
+from accounts.trading.validation import leverage_problem
+from dashboard.forms import AmountField
+from market.types import Instrument, MarginMode, OrderRequest, OrderType, Position, Side
+from market.venues.base import Capabilities, Feature
+
+PERCENTS = (25, 50, 75, 100)
+TYPES = [(OrderType.LIMIT.value, "Limit"), (OrderType.MARKET.value, "Market")]
+MARGIN_MODES = [(mode.value, mode.title()) for mode in MarginMode]
+
+
+class Segments(forms.RadioSelect):
+    template_name = "parts/segments.html"
+
+
+def segments(choices: list[tuple[str, str]], **options: Any) -> forms.ChoiceField:
+    return forms.ChoiceField(choices=choices, initial=choices[0][0], widget=Segments, **options)
+
+
+class OnceForm(forms.Form):
+    """Carries the one-time token that makes a repeat of its submit harmless."""
+
+    token = forms.RegexField(
+        r"^[0-9a-f]{32}\Z",
+        initial=new_token,
+        widget=forms.HiddenInput(attrs={"autocomplete": "off"}),
+        error_messages=dict.fromkeys(
+            ["required", "invalid"], "The form is broken. Reload the page."
+        ),
+    )
+
+
+class PricedForm(OnceForm):
+    type = segments(TYPES)
+    price = AmountField(required=False)
+    quantity = AmountField(error_messages={"required": "Enter a quantity."})
+
+    def clean(self) -> dict[str, Any]:
+        if self.cleaned_data.get("type") == OrderType.MARKET:
+            self.errors.pop("price", None)  # The field is switched off, whatever is left in it.
+            self.cleaned_data["price"] = None
+        elif "price" not in self.errors and self.cleaned_data.get("price") is None:
+            self.add_error("price", "A limit order needs a price.")
+        return self.cleaned_data
+
+
+class OrderForm(PricedForm):
+    """Has exactly the fields that the venue and the instrument have."""
+
+    side = segments([(side.value, side.title()) for side in Side])
+    effect = segments([("open", "Open"), ("close", "Close")], required=False)
+    margin_mode = segments(MARGIN_MODES, required=False)
+    leverage = AmountField(required=False, initial=Decimal(10))
+    post_only = forms.BooleanField(required=False, label="Post-only")
+    time_in_force = forms.ChoiceField(required=False)
+    outside_hours = forms.BooleanField(required=False, label="Outside regular hours")
+
+    def __init__(self, instrument: Instrument, capabilities: Capabilities, **options: Any) -> None:
+        super().__init__(auto_id="order-%s", **options)
+        self.instrument = instrument
+        is_derivative, features = instrument.kind.is_derivative, capabilities.features
+        self.fields["time_in_force"].choices = capabilities.times_in_force  # type: ignore[attr-defined]
+        offered = {
+            "effect": is_derivative,
+            "margin_mode": is_derivative and Feature.ORDER_MARGIN_MODE in features,
+            "leverage": is_derivative and Feature.ORDER_LEVERAGE in features,
+            "post_only": Feature.POST_ONLY in features,
+            "time_in_force": bool(capabilities.times_in_force),
+            "outside_hours": instrument.has_extended_hours,
+        }
+        for name in (name for name, is_offered in offered.items() if not is_offered):
+            del self.fields[name]
+
+    def request(self) -> OrderRequest:
+        data = self.cleaned_data
+        mode = MarginMode(data["margin_mode"]) if data.get("margin_mode") else None
+        return OrderRequest(
+            symbol=self.instrument.symbol,
+            side=Side(data["side"]),
+            type=OrderType(data["type"]),
+            quantity=data["quantity"],
+            price=data["price"],
+            closing=data.get("effect") == "close",
+            margin_mode=mode,
+            leverage=data.get("leverage") if mode is MarginMode.ISOLATED else None,
+            post_only=data.get("post_only", False),
+            time_in_force=data.get("time_in_force", ""),
+            outside_hours=data.get("outside_hours", False),
+        )
+
+
+class SizeForm(forms.Form):
+    """The order form's own fields, read leniently: its quantity is what is being asked for."""
+
+    percent = forms.IntegerField(min_value=1, max_value=100)
+    side = forms.ChoiceField(choices=[(side.value, side) for side in Side])
+    price = AmountField(required=False)
+    leverage = AmountField(required=False)
+    effect = forms.CharField(required=False)
+
+
+class AmendForm(OnceForm):
+    price = AmountField(required=False)
+    quantity = AmountField(help_text="The whole order, including what has filled.")
+
+
+class BatchForm(OnceForm):
+    text = forms.CharField(
+        label="Paste from a spreadsheet",
+        required=False,
+        strip=False,
+        widget=forms.Textarea(attrs={"rows": 12, "spellcheck": "false", "class": "sheet"}),
+    )
+    file = forms.FileField(label="Or upload a CSV file", required=False)
+
+    def clean(self) -> None:
+        has_text, has_file = (
+            self.cleaned_data.get("text", "").strip(),
+            self.cleaned_data.get("file"),
+        )
+        if has_text and has_file:
+            raise forms.ValidationError("There is both pasted text and a file. Clear one of them.")
+        if not (has_text or has_file or self.errors):
+            raise forms.ValidationError("Paste some orders, or choose a file.")
+
+
+class MarginModeForm(OnceForm):
+    margin_mode = segments(MARGIN_MODES, required=False)
+    leverage = AmountField(required=False, help_text="Leave empty to keep it as it is.")
+
+    def __init__(
+        self, position: Position, instrument: Instrument, capabilities: Capabilities, **options: Any
+    ) -> None:
+        super().__init__(
+            auto_id="margin-%s", initial={"margin_mode": position.margin_mode}, **options
+        )
+        self._position, self._instrument = position, instrument
+        self.fields["margin_mode"].help_text = capabilities.margin_mode_warning
+        if Feature.SET_MARGIN_MODE not in capabilities.features:
+            del self.fields["margin_mode"]
+        if Feature.SET_LEVERAGE not in capabilities.features:
+            del self.fields["leverage"]
+
+    def clean(self) -> dict[str, Any]:
+        mode, leverage = self.cleaned_data.get("margin_mode"), self.cleaned_data.get("leverage")
+        mode = MarginMode(mode) if mode and mode != self._position.margin_mode else None
+        if leverage and (problem := leverage_problem(leverage, self._instrument)):
+            self.add_error("leverage", problem)
+        if not (mode or leverage or self.errors):
+            raise forms.ValidationError("Nothing was changed.")
+        return self.cleaned_data | {"margin_mode": mode, "leverage": leverage}
+
+
+class AdjustMarginForm(OnceForm):
+    direction = segments([("add", "Add"), ("withdraw", "Withdraw")], label="Margin")
+    amount = AmountField(error_messages={"required": "Enter an amount."})

@@ -1,0 +1,151 @@
+"""The order form, and what can be done to a resting order."""
+
+from django.http import Http404, HttpResponse
+from django.shortcuts import get_object_or_404
+from django.views.decorators.http import require_http_methods, require_POST
+from django_htmx.http import trigger_client_event
+
+from accounts.access import Access
+from accounts.amounts import plain
+from accounts.instruments import UnknownInstrument, find_instrument
+from accounts.models import AuditEntry, Outcome, Role
+from accounts.topics import nudge
+from accounts.trading.cancels import (
+    active_orders,
+    cancel_by_id,
+    cancel_everything,
+    describe_order,
+)
+from accounts.trading.reading import Reading
+from accounts.trading.sizing import CannotSize, affordable, closable
+from accounts.trading.validation import problems, round_down
+from dashboard.trading.confirmation import results_reply, review
+from dashboard.trading.forms import AmendForm, OrderForm, SizeForm
+from dashboard.trading.tickets import Ticket
+from dashboard.web import Request, dialog, for_account, problems_reply, toast
+from market.types import Instrument, OrderRequest, Side
+
+MOST_CANCELS = 900  # Django refuses a form with over 1,000 fields.
+
+
+def named_instrument(request: Request, access: Access) -> Instrument:
+    try:
+        return find_instrument(access.account, request.GET.get("symbol", ""))
+    except UnknownInstrument as error:
+        raise Http404(str(error)) from None
+
+
+@require_POST
+@for_account(Role.TRADER)
+def review_order(request: Request, access: Access) -> HttpResponse:
+    instrument, capabilities = named_instrument(request, access), access.account.venue.capabilities
+    form = OrderForm(instrument, capabilities, data=request.POST)
+    if not form.is_valid():
+        return problems_reply(request, form.errors)
+    if found := problems(form.request(), instrument, capabilities):
+        return problems_reply(request, {field: [problem] for field, problem in found.items()})
+    ticket = Ticket(form.cleaned_data["token"], (form.request(),))
+    return review(request, access, ticket, "Confirm order")
+
+
+@require_POST
+@for_account(Role.TRADER)
+def size_order(request: Request, access: Access) -> HttpResponse:
+    instrument, form = named_instrument(request, access), SizeForm(request.POST)
+    if not form.is_valid():
+        return problems_reply(request, form.errors)
+    data, reading = form.cleaned_data, Reading.take(access.account, [instrument.symbol])
+    side = Side(data["side"])
+    sells_holding = side is Side.SELL and not instrument.kind.is_derivative
+    try:
+        if data["effect"] == "close" or sells_holding:
+            most = closable(instrument, side, reading)
+        else:
+            most = affordable(access.account, instrument, reading, data["price"], data["leverage"])
+    except CannotSize as error:
+        return problems_reply(request, {"": [error]})
+    quantity = round_down(most * data["percent"] / 100, instrument.lot)
+    if not quantity:
+        return problems_reply(request, {"": [f"{data['percent']}% is less than one lot."]})
+    response = problems_reply(request, {})
+    return trigger_client_event(response, "deskwatch:sized", {"quantity": plain(quantity)})
+
+
+@require_POST
+@for_account(Role.TRADER)
+def cancel_orders(request: Request, access: Access) -> HttpResponse:
+    """One order goes at a click; several, or all, come here from `review_cancels`."""
+    if "everything" in request.POST:
+        results = cancel_everything(access)
+    else:
+        order_ids = [each for each in request.POST.getlist("order") if each.isprintable()]
+        results = cancel_by_id(access, order_ids)
+    return (
+        results_reply(request, results) if results else toast(request, "Nothing to cancel.", "info")
+    )
+
+
+@require_POST
+@for_account(Role.TRADER)
+def review_cancels(request: Request, access: Access) -> HttpResponse:
+    """Of the ticked orders, of one instrument's, or with `everything` of the whole account."""
+    published, is_everything = active_orders(access.account), "everything" in request.GET
+    ticked, symbol = set(request.POST.getlist("order")), request.GET.get("symbol")
+    orders = [
+        row.order
+        for row in (published.data.rows if published.data else ())
+        if is_everything or row.order.id in ticked or row.order.symbol == symbol
+    ]
+    if not orders and (published.status.is_live or not is_everything):
+        advice = "There is no active order to cancel." if request.GET else "Tick some orders first."
+        return toast(request, advice, "info")
+    if len(orders) > MOST_CANCELS and not is_everything:
+        return toast(request, f"That is over {MOST_CANCELS} orders. Use Cancel all.", "error")
+    rows = [(o.id, describe_order(o, published.instruments.get(o.symbol))) for o in orders]
+    context = {"account": access.account, "rows": rows, "is_everything": is_everything}
+    return dialog(request, "trading/review_cancels.html", context | {"status": published.status})
+
+
+@require_http_methods(["GET", "POST"])
+@for_account(Role.TRADER)
+def amend_order(request: Request, access: Access) -> HttpResponse:
+    order = get_object_or_404(access.account.orders, order_id=request.GET.get("order")).order
+    instrument = find_instrument(access.account, order.symbol)
+    if request.method == "GET":
+        form = AmendForm(initial={"price": order.price, "quantity": order.quantity})
+        context = {"form": form, "title": f"Amend {describe_order(order, instrument)}"}
+        return dialog(request, "trading/amend.html", context)
+    form = AmendForm(request.POST)
+    if not form.is_valid():
+        return problems_reply(request, form.errors)
+    price, quantity = form.cleaned_data["price"], form.cleaned_data["quantity"]
+    if not order.status.is_active:
+        return problems_reply(request, {"": [f"This order is already {order.status}."]})
+    if (price, quantity) == (order.price, order.quantity):
+        return problems_reply(request, {"": ["Nothing was changed."]})
+    amended = OrderRequest(
+        symbol=order.symbol,
+        side=order.side,
+        type=order.type,
+        quantity=quantity,
+        price=price,
+        closing=bool(order.closing),
+    )
+    ticket = Ticket(form.cleaned_data["token"], (amended,), amends=order.id)
+    return review(request, access, ticket, "Confirm amendment")
+
+
+@require_http_methods(["GET", "POST"])
+@for_account(Role.TRADER)
+def dismiss_unknown(request: Request, access: Access, intent_id: int) -> HttpResponse:
+    unknown = access.account.intents.filter(outcome=Outcome.UNKNOWN, needs_a_person=True)
+    intent = get_object_or_404(unknown, pk=intent_id)
+    if request.method == "GET":
+        return dialog(request, "trading/dismiss.html", {"intent": intent})
+    detail = f"Checked at the venue by {request.user}."
+    if unknown.filter(pk=intent_id).update(outcome=Outcome.NOT_FOUND, detail=detail):
+        AuditEntry.objects.record(
+            request.user, access.account, "dismiss unknown", intent.description
+        )
+    nudge(access.account)
+    return trigger_client_event(toast(request, "Dismissed."), "deskwatch:done")

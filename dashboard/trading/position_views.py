@@ -1,0 +1,116 @@
+"""Closing a position, flattening an account, and changing margin."""
+
+from decimal import Decimal
+
+from django.core.cache import cache
+from django.http import HttpResponse
+from django.views.decorators.http import require_http_methods, require_POST
+
+from accounts.access import Access
+from accounts.amounts import plain
+from accounts.models import Role
+from accounts.trading.orders import new_token
+from accounts.trading.positions import adjust_margin, closing_order, closing_orders, set_margin
+from accounts.trading.reading import Reading
+from accounts.trading.validation import round_down
+from dashboard.trading.confirmation import results_reply, review
+from dashboard.trading.forms import PERCENTS, AdjustMarginForm, MarginModeForm, PricedForm
+from dashboard.trading.order_views import named_instrument
+from dashboard.trading.tickets import Ticket
+from dashboard.web import Request, dialog, for_account, problems_reply, toast
+from market.models import Listing
+from market.types import Instrument, MarginMode, OrderType, Position
+from market.venues.base import Feature
+
+TOKEN_SECONDS = 86400
+
+
+def _named_position(request: Request, reading: Reading, instrument: Instrument) -> Position | None:
+    """By direction, not by leg, so that a position that has flipped since is not the one meant."""
+    direction = request.GET.get("direction")
+    held = reading.positions(instrument.symbol)
+    return next(
+        (p for p in held if direction in (None, "long" if p.quantity > 0 else "short")), None
+    )
+
+
+@require_http_methods(["GET", "POST"])
+@for_account(Role.TRADER)
+def close_position(request: Request, access: Access) -> HttpResponse:
+    instrument = named_instrument(request, access)
+    reading = Reading.take(access.account, [instrument.symbol])
+    position = _named_position(request, reading, instrument)
+    if position is None:
+        return toast(request, "That position is no longer open.", "info")
+    if request.method == "GET":
+        whole, mark = abs(position.quantity), reading.price(instrument.symbol)
+        price = mark and round_down(mark, instrument.tick_at(mark))
+        parts = [(p, plain(round_down(whole * p / 100, instrument.lot))) for p in PERCENTS]
+        initial = {"type": OrderType.MARKET.value, "quantity": whole, "price": price}
+        context = {"position": position, "instrument": instrument, "parts": parts}
+        return dialog(
+            request, "trading/close.html", context | {"form": PricedForm(initial=initial)}
+        )
+    form = PricedForm(request.POST)
+    if not form.is_valid():
+        return problems_reply(request, form.errors)
+    order = closing_order(position, form.cleaned_data["quantity"], form.cleaned_data["price"])
+    return review(request, access, Ticket(form.cleaned_data["token"], (order,)), "Confirm close")
+
+
+@require_POST
+@for_account(Role.TRADER)
+def flatten(request: Request, access: Access) -> HttpResponse:
+    exposure = Reading.take(access.account).exposure
+    if exposure.data is None:
+        return toast(request, f"The positions are not known. {exposure.status.detail}", "error")
+    positions = exposure.data.positions
+    source = access.account.market_source
+    instruments = Listing.objects.instruments(source, (p.symbol for p in positions))
+    notes = ["Every active order is cancelled first. Then each position is closed at market."]
+    notes += [
+        f"{p.symbol} is not listed by the venue and must be closed there."
+        for p in positions
+        if p.symbol not in instruments
+    ]
+    if not exposure.status.is_live:
+        notes.append("These positions are stale. Check what is left afterwards.")
+    orders = tuple(
+        order
+        for position in positions
+        if position.symbol in instruments
+        for order in closing_orders(position, instruments[position.symbol])
+    )
+    ticket = Ticket(new_token(), orders, cancels_all_first=True)
+    return review(request, access, ticket, "Flatten account", notes=notes)
+
+
+@require_http_methods(["GET", "POST"])
+@for_account(Role.TRADER)
+def change_margin(request: Request, access: Access) -> HttpResponse:
+    instrument, capabilities = named_instrument(request, access), access.account.venue.capabilities
+    position = _named_position(request, Reading.take(access.account), instrument)
+    if position is None and "direction" in request.GET:
+        return toast(request, "That position is no longer open.", "info")
+    position = position or Position(symbol=instrument.symbol, quantity=Decimal(0))
+    posted = request.POST if request.method == "POST" else None
+    mode_form = MarginModeForm(position, instrument, capabilities, data=posted)
+    amount_form = AdjustMarginForm(posted)
+    if posted is None:
+        is_isolated = position.margin_mode is MarginMode.ISOLATED
+        can_adjust = is_isolated and Feature.ADJUST_MARGIN in capabilities.features
+        context = {"position": position, "instrument": instrument, "mode_form": mode_form}
+        context["amount_form"] = amount_form if can_adjust else None
+        return dialog(request, "trading/margin.html", context)
+    form = amount_form if "amount" in posted else mode_form
+    if not form.is_valid():
+        return problems_reply(request, form.errors)
+    data = form.cleaned_data
+    if not cache.add(f"margin.{data['token']}", True, TOKEN_SECONDS):
+        return problems_reply(request, {"": ["This change was already sent. Check the position."]})
+    if form is amount_form:
+        amount = data["amount"] if data["direction"] == "add" else -data["amount"]
+        result = adjust_margin(access, position, instrument, amount)
+    else:
+        result = set_margin(access, position, instrument, data["margin_mode"], data["leverage"])
+    return results_reply(request, [result])

@@ -1,0 +1,36 @@
+"""A reviewed set of orders, signed, so that what is confirmed is exactly what was shown."""
+
+import time
+
+import msgspec
+from django.core import signing
+
+from accounts.access import Access
+from market.types import OrderRequest
+
+# A review holds prices and sizes that go out of date.
+LIFE_SECONDS = 300
+
+
+class Ticket(msgspec.Struct, frozen=True, omit_defaults=True):
+    token: str
+    requests: tuple[OrderRequest, ...]
+    amends: str = ""  # An order id.
+    cancels_all_first: bool = False
+    issued_at: float = msgspec.field(default_factory=time.time)
+
+    @property
+    def has_expired(self) -> bool:
+        return time.time() - self.issued_at > LIFE_SECONDS
+
+    def signed_for(self, access: Access) -> str:
+        return signing.dumps(msgspec.to_builtins(self), salt=_salt(access), compress=True)
+
+    @classmethod
+    def read(cls, signed: str, access: Access) -> "Ticket":
+        """Raises `BadSignature` for one that was altered, or is another person's or account's."""
+        return msgspec.convert(signing.loads(signed, salt=_salt(access)), cls)
+
+
+def _salt(access: Access) -> str:
+    return f"ticket:{access.user.pk}:{access.account.pk}:{access.account.key_revision}"

@@ -1,0 +1,32 @@
+// What every chart shares: the library, loaded only when needed, the theme and the person's zone.
+import { localTime } from "./time.js";
+
+export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+
+const stamp = (time) => localTime(new Date(time * 1000));
+// By the library's kinds of tick: year, month, day, time, time with seconds.
+const TICK_PARTS = [[0, 4], [0, 7], [5, 10], [11, 16], [11, 19]];
+
+export async function makeChart(container) {
+  const library = await import("../vendor/lightweight-charts.standalone.production.mjs");
+  const { fontFamily } = getComputedStyle(container);
+  const line = { color: colour("line") };
+  const chart = library.createChart(container, {
+    autoSize: true,
+    // The library's logo needs an inline style, so each chart credits it with a plain link.
+    layout: { background: { color: "transparent" }, textColor: colour("muted"), fontSize: 11, fontFamily, attributionLogo: false },
+    grid: { vertLines: { visible: false }, horzLines: line },
+    crosshair: { mode: library.CrosshairMode.Normal },
+    rightPriceScale: { borderColor: line.color },
+    timeScale: {
+      borderColor: line.color,
+      timeVisible: true,
+      tickMarkFormatter: (time, kind) => stamp(time).slice(...TICK_PARTS[kind]),
+    },
+    localization: { locale: "en-US", timeFormatter: (time) => stamp(time).slice(0, 16) },
+    handleScroll: { vertTouchDrag: false },
+  });
+  // Its layout table is no table of data.
+  container.querySelector("table")?.setAttribute("role", "presentation");
+  return { library, chart };
+}

@@ -1,0 +1,46 @@
+// What order forms do in the browser. The server checks everything again.
+
+function matchFieldsToChoices(form) {
+  const { type, price, post_only: postOnly, leverage, margin_mode: mode, effect } = form.elements;
+  const isMarket = type.value === "market";
+  price.disabled = isMarket;
+  price.placeholder = isMarket ? "Market" : "";
+  if (postOnly) postOnly.disabled = isMarket;
+  if (leverage) leverage.disabled = mode.value !== "isolated" || effect.value === "close";
+}
+
+const matchAll = () => document.querySelectorAll("form[data-priced]").forEach(matchFieldsToChoices);
+matchAll();
+document.addEventListener("change", matchAll);
+
+// A problem names its field, which is marked and takes the focus. What was typed is untouched.
+document.addEventListener("htmx:afterSwap", ({ target }) => {
+  matchAll();
+  const form = target.matches(".problems") && target.closest("form");
+  if (!form) return;
+  const fields = [...target.querySelectorAll("[data-field]")].map((problem) => form.elements[problem.dataset.field]);
+  const inputs = fields.filter((field) => field instanceof HTMLElement);
+  for (const input of inputs) input.ariaInvalid = "true";
+  inputs[0]?.focus();
+});
+
+document.addEventListener("htmx:beforeSend", ({ target }) => {
+  const form = target.closest("form");
+  form?.querySelector(".problems")?.replaceChildren();
+  for (const field of form?.querySelectorAll("[aria-invalid]") ?? []) field.removeAttribute("aria-invalid");
+});
+
+document.addEventListener("deskwatch:spent", ({ detail }) => {
+  for (const token of document.querySelectorAll('[name="token"]')) {
+    if (token.value === detail.token) token.value = detail.next;
+  }
+});
+
+document.addEventListener("deskwatch:sized", ({ target, detail }) => {
+  target.closest("form").elements.quantity.value = detail.quantity;
+});
+
+document.addEventListener("click", ({ target }) => {
+  const part = target.closest("[data-quantity]");
+  if (part) part.form.elements.quantity.value = part.dataset.quantity;
+});

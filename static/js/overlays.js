@@ -1,0 +1,54 @@
+// The dialog, menus and toasts.
+
+const TOAST_MS = 6000;
+const MOST_TOASTS = 5;
+
+const dialog = document.getElementById("dialog");
+const toasts = document.getElementById("toasts");
+
+export function toast(text, level = "info") {
+  const note = Object.assign(document.createElement("div"), { className: `toast ${level}` });
+  const close = Object.assign(document.createElement("button"), { className: "quiet", textContent: "✕", ariaLabel: "Dismiss" });
+  close.dataset.dismiss = "";
+  note.append(Object.assign(document.createElement("span"), { textContent: text }), close);
+  toasts.append(note);
+}
+
+const timed = new WeakSet();
+
+function tendToasts() {
+  while (toasts.children.length > MOST_TOASTS) toasts.firstElementChild.remove();
+  for (const note of toasts.querySelectorAll(".success, .info")) {
+    if (!timed.has(note)) setTimeout(() => note.remove(), TOAST_MS);
+    timed.add(note);
+  }
+  // Shown afresh, to come above a dialog that has opened since.
+  toasts.togglePopover(false);
+  toasts.togglePopover(toasts.children.length > 0);
+}
+
+new MutationObserver(tendToasts).observe(toasts, { childList: true });
+tendToasts();
+
+document.addEventListener("htmx:afterSwap", (event) => {
+  if (event.target !== dialog) return;
+  if (!dialog.open) dialog.showModal();
+  dialog.querySelector("[autofocus]")?.focus();
+});
+document.addEventListener("deskwatch:done", (event) => dialog.contains(event.target) && dialog.close());
+// An order's answer must be seen, and htmx drops the answer to a form that has left the page.
+dialog.addEventListener("cancel", (event) => dialog.querySelector(".htmx-request") && event.preventDefault());
+dialog.addEventListener("close", () => dialog.open || dialog.querySelector(".htmx-request") || dialog.replaceChildren());
+
+document.addEventListener("click", ({ target }) => {
+  for (const menu of document.querySelectorAll("details.menu[open]")) {
+    if (!menu.contains(target) || target.closest("button")) menu.open = false;
+  }
+  if (target.closest("[data-dismiss]")) {
+    const note = target.closest(".toast");
+    if (note) note.remove();
+    else if (!target.closest("dialog").querySelector(".htmx-request")) target.closest("dialog").close();
+  }
+  const opener = target.closest("[data-open]");
+  if (opener) document.getElementById(opener.dataset.open).showModal();
+});
