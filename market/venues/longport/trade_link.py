@@ -16,10 +16,10 @@ NOTIFICATION = 18
 PROTOBUF_CONTENT = 2
 # Long enough for the pushes of one order that fills in pieces to share a reload.
 GATHER_SECONDS = 0.1
-# Each recent read lengthens the pause, so that steady fills settle at about 15 reads in a window.
+# Each recent reload lengthens the pause, so that steady fills stay inside the limit on reads.
 PAUSE_PER_READ_SECONDS = 0.5
-LONGEST_PAUSE_SECONDS = 6.0
-READS_PER_FILL = 3
+LONGEST_PAUSE_SECONDS = 7.0
+PARTS_PER_FILL = 3
 FREE_READS = 4
 
 
@@ -56,7 +56,7 @@ class OrderWatcher:
             recent = sum(now - read < TRADE_READS.seconds for read in reads)
             if recent > FREE_READS:
                 pause = min(recent * PAUSE_PER_READ_SECONDS, LONGEST_PAUSE_SECONDS)
-                await asyncio.sleep(pause * len(parts) / READS_PER_FILL)
+                await asyncio.sleep(pause * len(parts) / PARTS_PER_FILL)
 
 
 class TradeLink(VenueLink):
