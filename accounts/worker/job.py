@@ -29,7 +29,7 @@ class Job:
             tasks.create_task(self._follow_venue())
             if self._account_id is not None:
                 tasks.create_task(watch_alerts(self._account_id, self.connection))
-                tasks.create_task(record_equity(self._account_id, self.connection))
+                tasks.create_task(record_equity(self._account_id, self.connection, self._publisher))
 
     async def _follow_venue(self) -> None:
         source, market_source = self.connection.source, self.connection.market_source
