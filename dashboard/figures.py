@@ -8,7 +8,7 @@ from django import template
 from django.utils.safestring import SafeString, mark_safe
 
 from accounts.amounts import plain
-from market.types import Instrument, Order
+from market.types import Instrument, Order, coin_of
 
 register = template.Library()
 
@@ -50,7 +50,7 @@ def size(value: Decimal | None, instrument: Instrument | None) -> str:
 
 def _money_decimals(value: Decimal, unit: str | Instrument | None) -> int:
     """An instrument stands for its settlement currency."""
-    currency = unit.settle if isinstance(unit, Instrument) else unit or ""
+    currency = unit.settle if isinstance(unit, Instrument) else coin_of(unit or "")
     decimals = 2 if currency in _IN_CENTS or "USD" in currency else COIN_DECIMALS
     # Something small must not pass for nothing.
     return min(max(decimals, -value.adjusted()), MOST_COIN_DECIMALS) if value else decimals

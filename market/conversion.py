@@ -2,7 +2,7 @@
 
 from decimal import Decimal
 
-from market.types import Rates
+from market.types import Rates, coin_of
 
 
 def _dollars(currency: str, rates: Rates | None) -> Decimal | None:
@@ -12,6 +12,7 @@ def _dollars(currency: str, rates: Rates | None) -> Decimal | None:
 
 
 def rate(currency: str, into: str, rates: Rates | None) -> Decimal | None:
+    currency = coin_of(currency)
     if currency == into:
         return Decimal(1)
     ours, theirs = _dollars(currency, rates), _dollars(into, rates)

@@ -4,6 +4,7 @@ Amounts are decimals, ids are strings and times are aware UTC. Quantities count 
 shares. `None` means that the venue did not say, which is never the same as zero.
 """
 
+from collections.abc import Mapping
 from datetime import datetime
 from decimal import Decimal
 from enum import StrEnum
@@ -88,6 +89,11 @@ class Instrument(Struct, frozen=True, kw_only=True):
     max_leverage: Decimal | None = None
     description: str = ""
     has_extended_hours: bool = False
+
+    def in_wallet(self, amounts: Mapping[str, Decimal | None], currency: str) -> Decimal | None:
+        """From amounts by balance name, the one that this instrument trades with."""
+        is_apart = self.kind is InstrumentKind.SPOT and spot_wallet(currency) in amounts
+        return amounts.get(spot_wallet(currency) if is_apart else currency)
 
     def tick_at(self, price: Decimal) -> Decimal:
         return next((tick for low, tick in reversed(self.tick_bands) if price >= low), self.tick)
@@ -266,6 +272,15 @@ class Balance(Struct, frozen=True, kw_only=True):
     in_orders: Decimal | None = None
     in_positions: Decimal | None = None
     realised_pnl: Decimal | None = None
+
+
+def spot_wallet(currency: str) -> str:
+    """The name of a currency's balance in a spot wallet that is apart from the futures one."""
+    return f"{currency} (spot)"
+
+
+def coin_of(balance_name: str) -> str:
+    return balance_name.removesuffix(spot_wallet(""))
 
 
 class NoticeKind(StrEnum):

@@ -48,7 +48,9 @@ class Reading:
         if self.exposure.data is None:
             return None
         if instrument.kind is InstrumentKind.SPOT:
-            return self.exposure.data.wallet.get(instrument.base, Decimal(0)) * side.sign
+            return (
+                instrument.in_wallet(self.exposure.data.wallet, instrument.base) or Decimal(0)
+            ) * side.sign
         legs = (Leg.NET, Leg.LONG if side is Side.BUY else Leg.SHORT)
         sizes = (p.quantity for p in self.positions(instrument.symbol) if p.leg in legs)
         return sum(sizes, Decimal(0)) * side.sign

@@ -46,7 +46,10 @@ def affordable(
 ) -> Decimal:
     assets = on_loop(hub.read(ASSETS.of(account.source)))
     funds = {asset.balance.currency: asset.balance.available for asset in assets.data or ()}
-    available, mark = funds.get(instrument.settle), reading.price(instrument.symbol)
+    available, mark = (
+        instrument.in_wallet(funds, instrument.settle),
+        reading.price(instrument.symbol),
+    )
     if not assets.status.is_live or available is None:
         raise CannotSize(f"The available {instrument.settle} is not known.")
     price = price or (mark and mark * MARKET_ROOM)

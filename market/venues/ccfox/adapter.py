@@ -137,6 +137,9 @@ class CcfoxAdapter(Adapter):
     async def deleverage_ranks(self) -> types.DeleverageRanks:
         return await self._account.ranks()
 
+    async def default_leverage(self, symbol: str) -> Decimal | None:
+        return await self._catalog.default_leverage(self._rest, symbol)
+
     async def profile(self) -> Sequence[tuple[str, str]]:
         return await self._account.profile()
 

@@ -41,6 +41,8 @@ class Catalog:
         self.contracts: dict[str, Instrument] = {}  # Delisted ones too: history names them.
         self.listed: list[Instrument] = []
         self.currencies: dict[str, str] = {}
+        self._varieties: dict[str, str] = {}
+        self._default_leverages: dict[str, Decimal | None] = {}
         self._due = self._tried = -math.inf
         self._lock = asyncio.Lock()
 
@@ -85,11 +87,24 @@ class Catalog:
                 try:
                     instrument = self._instrument(as_dict(row))
                     self.contracts[instrument.symbol] = instrument
+                    self._varieties[instrument.symbol] = to_text(row.get("varietyId"))
                     if to_int(row.get("contractStatus")) != DELISTED:
                         listed.append(instrument)
                 except BadMessage as error:
                     logger.warning("Left out a CCFOX contract: %s", error)
-        self.listed = listed
+        self.listed, self._default_leverages = listed, {}
+
+    async def default_leverage(self, rest: Rest, symbol: str) -> Decimal | None:
+        """A cross order takes the contract's default, assumed to be its first margin tier's."""
+        await self.load(rest)
+        if symbol not in self._default_leverages:
+            query = {"varietyId": self._varieties.get(symbol, ""), "contractId": symbol}
+            tiers = await rest.public("/future/queryVarietyMargin", **query)
+            with readable("margin tiers"):
+                rates = [to_decimal(as_dict(tier).get("initRate")) for tier in as_list(tiers)]
+            lowest = min((rate for rate in rates if rate and rate > 0), default=None)
+            self._default_leverages[symbol] = lowest and 1 / lowest
+        return self._default_leverages[symbol]
 
     def _instrument(self, row: dict[str, Any]) -> Instrument:
         symbol = id_of(row.get("contractId"))
