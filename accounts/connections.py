@@ -4,6 +4,7 @@ import asyncio
 import json
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import TypeVar
 
@@ -94,9 +95,24 @@ def _close(connection: Connection) -> None:
     spawn(_open.pop(connection).adapter.close())
 
 
+_venue_calls: ContextVar[list[str]] = ContextVar("venue_calls")
+
+
+@contextmanager
+def noting_venue_calls() -> Iterator[list[str]]:
+    """Collects the sources that `ask_venue` is used on, so that a later failure can say so."""
+    calls: list[str] = []
+    token = _venue_calls.set(calls)
+    try:
+        yield calls
+    finally:
+        _venue_calls.reset(token)
+
+
 def ask_venue(account: Account, call: Callable[[Adapter], Awaitable[T]]) -> T:
     """Make a call with the account's keys, from a view's thread."""
     connection = Connection.to_account(account)
+    _venue_calls.get([]).append(connection.source)
 
     async def ask() -> T:
         with adapter_for(connection) as adapter:

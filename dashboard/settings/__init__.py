@@ -34,9 +34,11 @@ INSTALLED_APPS = [
     "dashboard.boards",
 ]
 MIDDLEWARE = [
+    "dashboard.operations.middleware.answer_probes",
     "django.middleware.security.SecurityMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "csp.middleware.CSPMiddleware",
+    "dashboard.operations.middleware.explain_outages",
     "django_htmx.middleware.HtmxMiddleware",
     "dashboard.middleware.browser_manners",
     "django.contrib.sessions.middleware.SessionMiddleware",

@@ -1,0 +1,60 @@
+"""Tells an outage of the database or Redis from a bug, and keeps either from flooding the log."""
+
+import logging
+import time
+
+from django.db import InterfaceError, OperationalError
+
+from market.redact import redact
+
+DATABASE, REDIS = "The database", "Redis"
+QUIET_SECONDS = 60
+MOST_REPEATS = 2
+MOST_REMEMBERED = 2000
+
+
+def failed_service(error: BaseException | None) -> str:
+    """`DATABASE` or `REDIS` if the error only says that it is out of reach; otherwise empty."""
+    if isinstance(error, BaseExceptionGroup):
+        causes = [failed_service(each) for each in error.exceptions]
+        return causes[0] if all(causes) else ""
+    if isinstance(error, OperationalError | InterfaceError):
+        return DATABASE
+    # By name, since the library is an optional extra.
+    return REDIS if type(error).__module__ == "redis.exceptions" else ""
+
+
+def first_line(error: BaseException) -> str:
+    while isinstance(error, BaseExceptionGroup):
+        error = error.exceptions[0]
+    return redact(str(error)).strip().partition("\n")[0] or type(error).__name__
+
+
+class CalmFilter(logging.Filter):
+    """An outage takes one line and no traceback, and a line that repeats is counted instead."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._seen: dict[tuple[str, str], tuple[float, int]] = {}
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        if record.levelno < logging.WARNING:
+            return True
+        try:
+            text = record.getMessage()
+        except (TypeError, ValueError):
+            return True  # The handler reports a malformed call.
+        error = record.exc_info[1] if record.exc_info else None
+        if error and (service := failed_service(error)):
+            text = f"{text}. {service} cannot be used: {first_line(error)}"
+            record.exc_info = None
+        key, now = (text, repr(error)), time.monotonic()
+        since, count = self._seen.pop(key, (now, 0))
+        if now - since > QUIET_SECONDS:
+            text += f" ({count - MOST_REPEATS} more were left out)" if count > MOST_REPEATS else ""
+            since, count = now, 0
+        if len(self._seen) >= MOST_REMEMBERED:
+            self._seen.clear()
+        self._seen[key] = (since, count + 1)
+        record.msg, record.args = text, None
+        return count < MOST_REPEATS
