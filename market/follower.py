@@ -29,6 +29,7 @@ from market.venues.stream import State, Status, Stream, as_venue_error, failure_
 
 RECONCILE_SECONDS = 30.0
 RELOAD_GAP_SECONDS = 1.0
+TRAILING_SECONDS = 3.0
 FIRST_HISTORY = timedelta(days=30)
 # Covers the difference between the venue's clock and ours, and rows that it lists late.
 HISTORY_OVERLAP = timedelta(minutes=5)
@@ -97,8 +98,15 @@ class AccountFollower:
         if load.failure:
             return failure_status(load.failure, load.last_good)
         if pushes.is_live and load.connection == self._connection:
-            return pushes
+            return (part is AccountPart.POSITIONS and self._trailing_status()) or pushes
         return Status(State.STALE, "Reloading.", load.last_good) if load.last_good else Status()
+
+    def _trailing_status(self) -> Status | None:
+        """Some venues push fills but not positions, and limit how often those may be read."""
+        oldest = next(iter(self.state.unpositioned), None)
+        if oldest and time.time() - oldest.heard_at >= TRAILING_SECONDS:
+            return Status(State.STALE, "A fill is not yet included.", oldest.heard_at)
+        return None
 
     def _on_status(self, status: Status) -> None:
         if status.is_live != self._is_connected:
@@ -142,11 +150,13 @@ class AccountFollower:
             self._on_finding(order)
             self._on_change(AccountPart.ORDERS)
             if self.state.unpositioned:
-                asyncio.get_running_loop().call_later(RELOAD_GAP_SECONDS, self._confirm_positions)
+                for seconds in (RELOAD_GAP_SECONDS, TRAILING_SECONDS):
+                    asyncio.get_running_loop().call_later(seconds, self._confirm_positions)
 
     def _confirm_positions(self) -> None:
         if self.state.unpositioned:
             self.reload([AccountPart.POSITIONS, AccountPart.BALANCES])
+            self._on_change(AccountPart.POSITIONS)
 
     def _take_fill(self, fill: Fill) -> None:
         if self.state.apply_fill(fill):

@@ -4,6 +4,7 @@ import threading
 from contextlib import ExitStack
 
 import pytest
+from django.db.models import Max
 
 from accounts.keys import set_keys
 from accounts.models import Account, Role, Share, User
@@ -87,6 +88,17 @@ class Desk:
             for kind in (POSITIONS, ORDERS, HISTORY, EXPOSURE):
                 self.live(kind.of(account.source))
             until(Listing.objects.filter(source=account.market_source).exists)
+
+    def settle(self, account):
+        """Wait until the worker has seen every submit, and the positions show every fill."""
+        until(lambda: not account.intents.filter(outcome="accepted", seen_at=None).exists())
+        seen = account.intents.aggregate(at=Max("seen_at"))["at"]
+
+        def is_settled(exposure):
+            resting = len(self.live(ORDERS.of(account.source)).rows)
+            return len(exposure.working) == resting and (not seen or exposure.as_of >= seen)
+
+        self.live(EXPOSURE.of(account.source), is_settled)
 
     def read(self, topic):
         """The topic's `Snapshot` as a page would get it now."""

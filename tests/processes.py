@@ -135,5 +135,5 @@ class Visitor(httpx.Client):
         path = f"/accounts/{account_id}/orders/review/?symbol={symbol}"
         return field_of(self.send_form(path, **order_fields(**fields)), "ticket")
 
-    def confirm(self, account_id, ticket):
-        return self.send_form(f"/accounts/{account_id}/orders/confirm/", ticket=ticket)
+    def confirm(self, account_id, ticket, **fields):
+        return self.send_form(f"/accounts/{account_id}/orders/confirm/", ticket=ticket, **fields)

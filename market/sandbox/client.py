@@ -44,8 +44,8 @@ class Control:
     def clear_faults(self) -> None:
         self.call("clear_faults")
 
-    def drop_sockets(self, account: str | None = None) -> Any:
-        return self.call("drop_sockets", account=account)
+    def drop_sockets(self, account: str | None = None, *, public: bool = False) -> Any:
+        return self.call("drop_sockets", account=account, public=public)
 
     def down(self) -> None:
         self.call("down")

@@ -61,9 +61,11 @@ class Actions:
         self.skew(0)
         await self.up()
 
-    def drop_sockets(self, account: str | None = None) -> int:
+    def drop_sockets(self, account: str | None = None, public: bool = False) -> int:
         owner = self._account(account) if account else None
-        peers = [peer for peer in self._face.peers if owner in (None, peer.account)]
+        peers = [
+            peer for peer in self._face.peers if peer.account is owner or not (owner or public)
+        ]
         for peer in peers:
             peer.drop()
         return len(peers)

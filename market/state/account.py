@@ -4,12 +4,13 @@ A snapshot is older than any push that arrived after it was asked for, so every 
 with a counter and every snapshot carries the counter from when its request began.
 """
 
+import time
 from collections import OrderedDict
 from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from market.state.orders import merge_order
 from market.types import Balance, Fill, Leg, Order, Position, Side
@@ -27,6 +28,7 @@ class RecentFill(Struct, frozen=True):
     side: Side
     quantity: Decimal
     stamp: int
+    heard_at: float = field(default_factory=time.time)
 
 
 class AccountState:

@@ -1,0 +1,11 @@
+import pytest
+
+from accounts.worker import account as worker
+from market import follower
+
+
+@pytest.fixture(autouse=True)
+def brisk(monkeypatch):
+    """Shortens the worker's pauses, and changes none of its rules."""
+    monkeypatch.setattr(worker, "PUSH_SECONDS", 0.3)
+    monkeypatch.setattr(follower, "RELOAD_GAP_SECONDS", 0.1)
