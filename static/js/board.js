@@ -85,8 +85,9 @@ function refresh() {
 const inbox = document.getElementById("inbox");
 let roles = inbox.dataset.roles;
 inbox.addEventListener("deskwatch:panel", () => {
-  if (roles !== inbox.dataset.roles) refresh();
+  if (roles !== inbox.dataset.roles) announce("access");
   roles = inbox.dataset.roles;
 });
+board.addEventListener("deskwatch:access", refresh);
 document.addEventListener("deskwatch:board", refresh);
 setInterval(() => document.hidden || isOffline() || refresh(), CHECK_MS);

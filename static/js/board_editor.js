@@ -48,6 +48,8 @@ search.addEventListener("keydown", (event) => {
   event.preventDefault();
   (matches.querySelector(":checked") ?? matches.elements[0])?.focus();
 });
+// The form names accounts too.
+board.addEventListener("deskwatch:access", () => location.reload());
 matchFieldsToKind();
 offerIntervals();
 

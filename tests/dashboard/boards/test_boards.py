@@ -3,6 +3,7 @@ from datetime import timedelta
 from decimal import Decimal
 
 import pytest
+from django.conf import settings
 from django.contrib.sessions.models import Session
 from django.test import Client
 from django.utils import timezone
@@ -17,18 +18,16 @@ from dashboard.panels.ref import PanelRef
 from market.models import Listing, Venue
 from market.types import Instrument, InstrumentKind
 from tests.boards import make_board, refs_of
-from tests.desk import Desk
 from tests.people import text_of
 
 DENIED = "You may not see this panel."
 
 
-@pytest.fixture
-def desk(db, monkeypatch):
-    """People with no server or workers, so pages have nothing to wait for."""
+@pytest.fixture(autouse=True)
+def no_waiting(monkeypatch):
+    """No worker runs here, so a page would wait for its panels in vain."""
     for module in ("views", "edit_views"):
         monkeypatch.setattr(f"dashboard.boards.{module}.WAIT_SECONDS", 0)
-    return Desk("", None)
 
 
 def listed_account(desk, name, kind, *symbols):
@@ -153,7 +152,7 @@ def test_a_wall_keeps_its_login_alive_and_an_ordinary_board_does_not(desk):
     session.update(expire_date=soon)
     desk.viewer.get(url, mode="view")
     assert session.get().expire_date == soon
-    assert desk.viewer.get(url, mode="wall").cookies["sessionid"]["max-age"] > 3600
+    assert desk.viewer.get(url, mode="wall").cookies[settings.SESSION_COOKIE_NAME]["max-age"] > 3600
     assert session.get().expire_date > soon + timedelta(hours=1)
 
 
