@@ -59,6 +59,11 @@ class AuditEntry(models.Model):
 
     class Meta:
         ordering = ["-id"]
+        indexes = [
+            models.Index(fields=["account_number", "time", "id"]),
+            models.Index(fields=["account_number", "actor", "time", "id"]),
+            models.Index(fields=["account_owner", "account_number", "time", "id"]),
+        ]
 
     def save(self, *args: Any, **kwargs: Any) -> None:
         if not self._state.adding:

@@ -1,5 +1,7 @@
 """What venues reported, kept beyond their own short windows."""
 
+from itertools import combinations
+
 from django.db import models
 
 from accounts.models.account import Account
@@ -15,6 +17,12 @@ from market.types import (
     OrderType,
     Side,
 )
+
+
+def _index_each_choice_of(*filters: str) -> list[models.Index]:
+    """A page is then one short run of an index, however few rows its filters match."""
+    choices = (c for size in range(len(filters) + 1) for c in combinations(filters, size))
+    return [models.Index(fields=["account", *chosen, "time", "id"]) for chosen in choices]
 
 
 class OrderRecord(models.Model):
@@ -39,11 +47,7 @@ class OrderRecord(models.Model):
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["account", "order_id"], name="one_order")]
-        indexes = [
-            models.Index(fields=["account", "time", "id"]),
-            models.Index(fields=["account", "status", "time", "id"]),
-            models.Index(fields=["account", "symbol", "time", "id"]),
-        ]
+        indexes = _index_each_choice_of("symbol", "status", "side")
 
     @property
     def order(self) -> Order:
@@ -85,10 +89,7 @@ class FillRecord(models.Model):
         constraints = [
             models.UniqueConstraint(fields=["account", "order_id", "fill_id"], name="one_fill")
         ]
-        indexes = [
-            models.Index(fields=["account", "time", "id"]),
-            models.Index(fields=["account", "symbol", "time", "id"]),
-        ]
+        indexes = _index_each_choice_of("symbol", "kind", "side")
 
     @property
     def fill(self) -> Fill:
@@ -121,4 +122,4 @@ class NoticeRecord(models.Model):
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["account", "notice_id"], name="one_notice")]
-        indexes = [models.Index(fields=["account", "time", "id"])]
+        indexes = _index_each_choice_of("symbol", "kind")
