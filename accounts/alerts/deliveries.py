@@ -1,0 +1,102 @@
+"""The queue of messages for destinations. It lives in the database, so it outlasts any process."""
+
+from datetime import timedelta
+
+from django.db import transaction
+from django.db.models import QuerySet
+from django.utils import timezone
+
+from accounts.alerts.models import Delivery, Destination, Progress
+from accounts.alerts.sending import SEND_SECONDS, send
+from accounts.models import NoticeRecord
+from accounts.vault import VaultError, unseal
+from market.types import NoticeKind
+
+FIRST_RETRY_SECONDS = 2
+LONGEST_RETRY_SECONDS = 600
+MOST_ATTEMPTS = 25
+# Outlasts any attempt, so it lapses only if the process that made it has died.
+CLAIM = timedelta(seconds=SEND_SECONDS + 15)
+KEPT = timedelta(days=30)
+
+
+def _due() -> QuerySet[Delivery]:
+    return Delivery.objects.filter(progress=Progress.WAITING, due_at__lte=timezone.now())
+
+
+def destinations_with_work() -> set[int]:
+    return set(_due().order_by().values_list("destination", flat=True).distinct())
+
+
+def claim_next(destination_id: int) -> Delivery | None:
+    """Of processes that try at once, only the one whose update counts the attempt may send."""
+    delivery = _due().filter(destination=destination_id).select_related("destination").last()
+    if delivery is None:
+        return None
+    unclaimed = _due().filter(pk=delivery.pk, attempts=delivery.attempts)
+    delivery.attempts += 1
+    is_ours = unclaimed.update(attempts=delivery.attempts, due_at=timezone.now() + CLAIM)
+    return delivery if is_ours else None
+
+
+def attempt(delivery: Delivery) -> str:
+    """Gives what went wrong, or nothing. It makes no query."""
+    try:
+        return send(unseal(delivery.destination.sealed_url), delivery.title, delivery.body)
+    except VaultError:
+        return "The URL cannot be decrypted. Restore the encryption key, or enter the URL again."
+
+
+@transaction.atomic
+def settle(delivery: Delivery, problem: str) -> None:
+    row = Delivery.objects.filter(pk=delivery.pk)
+    ours = row.filter(attempts=delivery.attempts, progress=Progress.WAITING)
+    if not problem:
+        row.update(progress=Progress.SENT, problem="")
+    elif delivery.attempts < MOST_ATTEMPTS:
+        seconds = min(FIRST_RETRY_SECONDS * 2 ** (delivery.attempts - 1), LONGEST_RETRY_SECONDS)
+        ours.update(problem=problem, due_at=timezone.now() + timedelta(seconds=seconds))
+    elif ours.update(progress=Progress.FAILED, problem=problem) and delivery.account_id:
+        _warn(
+            delivery.account_id,
+            f"undelivered-{delivery.destination_id}-{timezone.now():%Y%m%d%H}",
+            f"An alert did not reach {delivery.destination}",
+            f"Given up after {delivery.attempts} attempts. {problem} "
+            "An administrator can test the destination.",
+        )
+
+
+def send_test(destination: Destination, username: str) -> str:
+    """One attempt, now, recorded like any other."""
+    body = f"{username} sent this from Deskwatch to check the destination {destination}."
+    test = Delivery(destination=destination, title="Deskwatch test", body=body, attempts=1)
+    test.problem = attempt(test)
+    test.progress = Progress.FAILED if test.problem else Progress.SENT
+    if Destination.objects.filter(pk=destination.pk).exists():
+        test.save()
+    return test.problem
+
+
+def withdraw(deliveries: QuerySet[Delivery]) -> None:
+    deliveries.filter(progress=Progress.WAITING).update(
+        progress=Progress.FAILED, problem="The account no longer uses this destination."
+    )
+
+
+def detach(destination: Destination, account_ids: list[int], reason: str) -> None:
+    """Stop sending these accounts' alerts there, and tell their people why."""
+    destination.accounts.remove(*account_ids)
+    withdraw(destination.deliveries.filter(account__in=account_ids))
+    key = f"detached-{destination.pk}-{timezone.now().timestamp()}"
+    for account_id in account_ids:
+        _warn(account_id, key, f"Alerts no longer go to {destination}", reason)
+
+
+def _warn(account_id: int, key: str, title: str, text: str) -> None:
+    notice = {"kind": NoticeKind.WARNING, "title": title, "text": text, "time": timezone.now()}
+    NoticeRecord.objects.get_or_create(account_id=account_id, notice_id=key, defaults=notice)
+
+
+def prune() -> None:
+    old = Delivery.objects.filter(created_at__lt=timezone.now() - KEPT)
+    old.exclude(progress=Progress.WAITING).delete()
