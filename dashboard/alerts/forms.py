@@ -113,7 +113,7 @@ class RuleForm(forms.Form):
 class DestinationForm(forms.Form):
     name = forms.CharField(
         max_length=60,
-        help_text="All that the owners of accounts see of it. Say who reads it.",
+        help_text="Owners choose by this name alone, so say who reads it.",
         error_messages={"required": "Enter a name."},
     )
     url = SecretField(

@@ -10,7 +10,7 @@ STARTER_RULES = {"liquidation": Decimal(5), "fill": None, "notice": None, "feed"
 
 
 def seed_alerts(account: Account) -> None:
-    """Leaves alone an account that has rules, since a visitor may have changed them."""
-    if not account.alert_rules.exists():
-        for kind, threshold in STARTER_RULES.items():
-            start_rule(Rule(account=account, kind=kind, threshold=threshold))
+    """A visitor's rules are kept but start afresh, so the new sandbox's past fires nothing."""
+    starters = [Rule(account=account, kind=k, threshold=t) for k, t in STARTER_RULES.items()]
+    for rule in account.alert_rules.all() or starters:
+        start_rule(rule)

@@ -65,7 +65,9 @@ def test_loss_and_nearness_to_liquidation_fire_and_rearm(desk, account, sandbox)
 
 def test_fills_alert_once_even_if_missed_and_history_never_does(desk, sandbox):
     account = desk.add_account(sandbox)
+    sandbox.control.skew(-2)
     sandbox.control.place("empty", "BTC/USDT", "buy", 7)
+    sandbox.control.skew(0)
     add_rule(account, "fill")
     desk.go_live(account)
     until(account.fills.exists)
