@@ -6,14 +6,16 @@ change can be missed, whichever process or command made it.
 
 from collections.abc import Awaitable, Callable, Collection
 from functools import lru_cache
+from typing import NamedTuple
 
 from django.contrib.auth import HASH_SESSION_KEY, SESSION_KEY
-from django.contrib.sessions.backends.db import SessionStore
 from django.contrib.sessions.models import Session
 from django.utils import timezone
 from django.utils.crypto import constant_time_compare
 
 from accounts.models import User
+from accounts.people.second_factor import PASSED_KEY, Rules, Standing
+from accounts.people.sessions import SessionStore, keep_alive
 from dashboard.panels.ref import Viewpoint, public_markets
 from market.loop import in_database, repeat, spawn
 
@@ -22,24 +24,38 @@ CHECK_SECONDS = 1.0
 Listener = Callable[[Viewpoint | None], Awaitable[None]]
 
 
+class Login(NamedTuple):
+    user_id: int
+    password_hash: str
+    authenticator_id: int | None
+
+
 @lru_cache(maxsize=4096)
-def _login_in(session_data: str) -> tuple[int, str]:
+def _login_in(session_data: str) -> Login:
     session = SessionStore().decode(session_data)
-    return int(session.get(SESSION_KEY, 0)), session.get(HASH_SESSION_KEY, "")
+    user_id = int(session.get(SESSION_KEY, 0))
+    return Login(user_id, session.get(HASH_SESSION_KEY, ""), session.get(PASSED_KEY))
 
 
 def viewpoints(session_keys: Collection[str]) -> dict[str, Viewpoint]:
-    """Leaves out any session that would not get a page."""
-    sessions = Session.objects.filter(pk__in=session_keys, expire_date__gt=timezone.now())
-    logins = {key: _login_in(data) for key, data in sessions.values_list("pk", "session_data")}
-    users = User.objects.filter(pk__in={user_id for user_id, _ in logins.values()}, is_active=True)
-    markets = public_markets() if users else {}
+    """Leaves out any session that would not get a page, and keeps the others from expiring."""
+    sessions = list(Session.objects.filter(pk__in=session_keys, expire_date__gt=timezone.now()))
+    logins = {session.pk: _login_in(session.session_data) for session in sessions}
+    user_ids = {login.user_id for login in logins.values()}
+    users = User.objects.filter(pk__in=user_ids, is_active=True)
+    if not users:
+        return {}
+    rules, markets = Rules.read(user_ids), public_markets()
     people = {u.pk: (u.get_session_auth_hash(), Viewpoint.of(u, markets)) for u in users}
-    return {
+    admitted = {
         key: people[user_id][1]
-        for key, (user_id, password_hash) in logins.items()
-        if user_id in people and constant_time_compare(password_hash, people[user_id][0])
+        for key, (user_id, password_hash, authenticator_id) in logins.items()
+        if user_id in people
+        and constant_time_compare(password_hash, people[user_id][0])
+        and rules.standing(user_id, authenticator_id) is Standing.ADMITTED
     }
+    keep_alive({each.pk: each.expire_date for each in sessions if each.pk in admitted})
+    return admitted
 
 
 class Gate:
