@@ -7,6 +7,16 @@ from market.venues.stream import Stream
 
 
 @asynccontextmanager
+async def running(work):
+    task = asyncio.create_task(work)
+    try:
+        yield
+    finally:
+        task.cancel()
+        await asyncio.gather(task, return_exceptions=True)
+
+
+@asynccontextmanager
 async def following(watch, state=None):
     """Give a running `Stream` with its `events` and `statuses`, folded into `state` if given."""
     events, statuses = [], []
@@ -18,9 +28,5 @@ async def following(watch, state=None):
 
     stream = Stream("test", watch, on_event, statuses.append)
     stream.events, stream.statuses = events, statuses
-    task = asyncio.create_task(stream.run())
-    try:
+    async with running(stream.run()):
         yield stream
-    finally:
-        task.cancel()
-        await asyncio.gather(task, return_exceptions=True)

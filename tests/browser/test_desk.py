@@ -1,6 +1,234 @@
+import re
+import signal
+
+import pytest
 from playwright.sync_api import expect
 
+from accounts.models import User
+from tests.people import PASSWORD
+from tests.waiting import until
 
-def test_every_panel_is_live(desk, account, visit):
-    page = visit(desk.owner, "/desk/")
-    expect(page.locator('[data-panel][data-state="live"]')).to_have_count(9)
+ALL_PANELS = 9
+
+
+def panel(page, name):
+    return page.locator(f'[data-panel="{name}"]')
+
+
+def expect_all(page, state):
+    expect(page.locator(f'[data-panel][data-state="{state}"]')).to_have_count(ALL_PANELS)
+
+
+def enter_order(page, price, quantity):
+    form = page.locator('[data-form="order"]')
+    form.locator("[name=price]").fill(price)
+    form.locator("[name=quantity]").fill(quantity)
+    form.locator('[data-action="submit"]').click()
+
+
+def test_from_logging_in_to_a_position_and_through_an_outage(desk, sandbox, visit):
+    desk.add_venue(sandbox)
+    desk.workers.start()
+    page, control = visit(None, "/accounts/"), sandbox.control
+    page.fill("[name=username]", "trader")
+    page.fill("[name=password]", PASSWORD)
+    page.keyboard.press("Enter")
+    page.get_by_text("Add an account").click()
+    page.get_by_role("link", name="Sandbox ccfox").click()
+    page.fill("[name=name]", "Mine")
+    page.fill("[name=key]", sandbox.accounts["empty"]["key"])
+    page.fill("[name=secret]", "a mistake")
+    page.get_by_role("button", name="Try and save").click()
+    expect(page.locator(".problem")).to_contain_text("not saved")
+    expect(page.locator("[name=key]")).to_have_value(sandbox.accounts["empty"]["key"])
+    page.fill("[name=secret]", sandbox.accounts["empty"]["secret"])
+    page.get_by_role("button", name="Try and save").click()
+    expect_all(page, "live")
+    assert page.evaluate("document.documentElement.scrollHeight") == 900
+
+    control.set_price("BTC/USDT", 50100)
+    page.locator('[data-side="bid"][data-price="50098"]').click()
+    expect(page).to_have_title(re.compile("^50,100.0 BTC/USDT"))
+    expect(page.locator("[name=price]")).to_have_value("50098")
+    page.keyboard.type("3")
+    page.keyboard.press("Enter")
+    expect(page.locator("#dialog")).to_contain_text("Buy 3 BTC/USDT at 50098")
+    page.locator('[data-action="confirm"]').dblclick()
+    rows = panel(page, "orders").locator("[data-order-id]")
+    expect(rows).to_contain_text(["50,098.0"])
+    expect(page.locator("[data-mine]")).to_have_attribute("data-price", "50098")
+    [first] = control.orders("empty")
+
+    enter_order(page, "49000", "1")
+    page.locator('[data-action="confirm"]').click()
+    expect(rows).to_have_count(2)
+    control.fill(first["id"])
+    expect(panel(page, "positions")).to_contain_text("Long 3")
+    expect(panel(page, "history").locator(f'[data-order-id="{first["id"]}"]')).to_contain_text(
+        "Filled"
+    )
+    expect(page.locator(".legend")).to_have_attribute("data-drawn", "2 lines, 1 fills")
+    rows.locator('[data-action="cancel"]').click()
+    expect(rows).to_have_count(0)
+    assert control.open_orders("empty") == []
+
+    control.silence()
+    expect_all(page, "stale")
+    expect(panel(page, "book").locator(".state")).to_have_text(re.compile(r"stale \d+ s"))
+    expect(page).to_have_title(re.compile("^STALE"))
+    control.resume()
+    expect_all(page, "live")
+
+
+@pytest.mark.sandbox("ccfox", still=False)
+def test_live_updates_disturb_no_typing_focus_scroll_tick_or_click(desk, account, sandbox, visit):
+    control = sandbox.control
+    placed = [control.place("empty", "BTC/USDT", "buy", 2, 46000 + n)["id"] for n in range(20)]
+    page = visit(desk.trader, "/desk/")
+    orders, scroller = panel(page, "orders"), panel(page, "orders").locator(".scroll")
+    expect(orders.locator("[data-order-id]")).to_have_count(20)
+
+    def row(index):
+        return orders.locator(f'[data-order-id="{placed[index]}"]')
+
+    row(8).get_by_role("checkbox").check()
+    page.locator("[name=quantity]").click()
+    page.keyboard.type("12")
+    scrolled = scroller.evaluate("element => element.scrollTop")
+    control.fill(placed[8], 1)
+    expect(row(8)).to_contain_text("1 / 2")
+    page.keyboard.type("3")
+    expect(page.locator("[name=quantity]")).to_have_value("123")
+    expect(row(8).get_by_role("checkbox")).to_be_checked()
+    assert scroller.evaluate("element => element.scrollTop") == scrolled > 0
+
+    # While the button is down, a row above goes, a new one comes and this one changes.
+    button = row(9).locator('[data-action="cancel"]')
+    button.hover()
+    place = button.bounding_box()
+    page.mouse.down()
+    control.cancel(placed[10])
+    newest = control.place("empty", "BTC/USDT", "buy", 1, 47000)["id"]
+    control.fill(placed[9], 1)
+    expect(row(9)).to_contain_text("1 / 2")
+    expect(row(10)).to_have_count(0)
+    assert button.bounding_box()["y"] == place["y"]
+    page.mouse.up()
+    expect(row(9)).to_have_count(0)
+    assert {o["id"] for o in control.open_orders("empty")} == {*placed, newest} - set(placed[9:11])
+    page.mouse.move(0, 0)
+    expect(orders.locator("tbody tr").first).to_have_attribute("data-order-id", newest)
+    expect(orders.locator("tbody tr")).to_have_count(19)
+
+
+def test_the_keyboard_reaches_everything_and_no_single_key_sends(desk, sandbox, visit):
+    sandbox.control.add_instruments(200)
+    desk.go_live(desk.add_account(sandbox))
+    page = visit(desk.trader, "/desk/")
+    page.keyboard.press("?")
+    expect(page.locator("#keys-help")).to_be_visible()
+    page.keyboard.press("Escape")
+    page.keyboard.press("/")
+    expect(page.locator("#instruments")).to_contain_text("There are more")
+    page.keyboard.type("eth usdt")
+    page.keyboard.press("Enter")
+    expect(page).to_have_url(re.compile("symbol=1000002"))
+    expect_all(page, "live")
+    page.keyboard.press("s")
+    page.keyboard.type("3100.03")
+    page.keyboard.press("Tab")
+    page.keyboard.type("2")
+    page.keyboard.press("Enter")
+    expect(page.locator("#order-problems")).to_contain_text("Nearest: 3100 or 3100.05")
+    expect(page.locator("[name=price]")).to_be_focused()
+    page.keyboard.press("Backspace")
+    page.keyboard.press("Enter")
+    expect(page.locator("#dialog")).to_contain_text("Sell 2 ETH/USDT at 3100")
+    for key in ("Enter", "Space", "y", "Escape"):
+        page.keyboard.press(key)
+    expect(page.locator("#dialog")).to_be_hidden()
+    page.keyboard.press("Enter")
+    expect(page.locator("#dialog")).to_be_visible()
+    assert sandbox.control.orders("empty") == []
+    page.keyboard.press("Control+Enter")
+    expect(page.locator('[data-outcome="accepted"]')).to_be_visible()
+    assert len(sandbox.control.orders("empty")) == 1
+    page.go_back()
+    expect(page).to_have_title(re.compile("BTC/USDT"))
+
+
+def test_choices_are_bookmarkable_and_times_are_in_the_named_zone(desk, account, sandbox, visit):
+    User.objects.update(time_zone="Asia/Hong_Kong", red_is_up=True)
+    sandbox.control.place("empty", "BTC/USDT", "buy", 1, None)
+    page = visit(desk.viewer, "/desk/")
+    chart = panel(page, "chart")
+    expect(chart.locator("[data-switch]")).to_have_count(12)
+    chart.get_by_role("button", name="1w").click()
+    panel(page, "book").get_by_role("button", name="Depth").click()
+    panel(page, "history").get_by_role("button", name="Fills").click()
+    expect(page.locator(".depth-chart path")).to_have_count(2)
+    expect(page.locator(".legend")).to_have_attribute("data-count", re.compile(r"^[3-5]\d\d$"))
+    page.context.clear_cookies(name=re.compile("interval|book|history"))
+    page.reload()
+    expect(chart.locator('[aria-pressed="true"]')).to_have_text("1w")
+    expect(page.locator(".depth-chart")).to_be_visible()
+    expect(page.locator("[data-zone-name]")).to_have_text("Asia/Hong_Kong")
+    filled = panel(page, "history").locator("time")
+    hour = (int(filled.get_attribute("datetime")[11:13]) + 8) % 24
+    expect(filled).to_have_text(re.compile(rf" {hour:02}:"))
+    expect(panel(page, "history").locator(".buy")).to_have_css("color", "rgb(255, 117, 131)")
+    expect(page.locator('[data-form="order"], [data-post]')).to_have_count(0)
+
+
+def test_a_confirm_whose_answer_is_lost_can_be_repeated_safely(desk, account, sandbox, visit):
+    page = visit(desk.trader, "/desk/")
+    expect_all(page, "live")
+    page.route("**/confirm/", lambda route: (route.fetch(), route.abort()), times=1)
+    enter_order(page, "49000", "1")
+    page.locator('[data-action="confirm"]').click()
+    expect(page.locator("#dialog .problem")).to_contain_text("Confirming again here is safe")
+    page.locator('[data-action="confirm"]').click()
+    expect(page.locator('[data-outcome="accepted"]')).to_contain_text("not sent again")
+    assert len(sandbox.control.orders("empty")) == 1
+    page.faults.clear()
+
+
+def test_an_expired_login_leads_to_the_login_page(desk, account, visit):
+    page = visit(desk.trader, "/desk/")
+    expect_all(page, "live")
+    page.context.clear_cookies(name="sessionid")
+    enter_order(page, "49000", "1")
+    expect(page).to_have_url(re.compile(r"/login/\?next=%2Fdesk%2F"))
+    expect(page.locator("[data-panel]")).to_have_count(0)
+
+
+def test_on_a_phone_positions_cancel_and_halt_come_first(desk, sandbox, visit):
+    desk.go_live(desk.add_account(sandbox, "main"))
+    page = visit(desk.trader, "/desk/", width=390, height=844, has_touch=True, is_mobile=True)
+    expect(panel(page, "positions").locator("tbody tr").first).to_be_in_viewport()
+    page.get_by_role("button", name="Halt").tap()
+    expect(page.locator(".mode .badge")).to_have_text("Halted")
+    page.locator('[data-action="cancel"]').first.tap()
+    until(lambda: len(sandbox.control.open_orders("main")) == 4)
+    assert page.evaluate("document.documentElement.scrollWidth") == 390
+
+
+def test_a_server_that_goes_silent_turns_the_page_stale_until_it_is_back(
+    commands, sandbox, new_page
+):
+    commands.set_up_account(sandbox, PASSWORD, "main")
+    server = commands.start("serve", "--port", 0)
+    page = new_page(server.url)
+    page.goto("/login/?next=/desk/")
+    page.fill("[name=username]", "owner")
+    page.fill("[name=password]", PASSWORD)
+    page.keyboard.press("Enter")
+    expect_all(page, "live")
+    server.popen.send_signal(signal.SIGSTOP)
+    expect_all(page, "stale")
+    expect(page.locator("#offline")).to_be_visible()
+    expect(panel(page, "positions").locator(".state")).to_have_text(re.compile(r"stale \d+ s"))
+    server.popen.send_signal(signal.SIGCONT)
+    expect_all(page, "live")
+    expect(page.locator("#offline")).to_be_hidden()
+    page.faults.clear()

@@ -36,14 +36,17 @@ SAVED = {
     "utf-16 big-endian": codecs.BOM_UTF16_BE + CLEAN.encode("utf-16-be"),
     "utf-16 without a mark": CLEAN.encode("utf-16-le"),
     "old mac": CLEAN.replace("\n", "\r").encode(),
-    "gbk": "今日订单\n合约,方向,类型,价格,数量\nBTC/USDT,买入,限价,４９０００．５,2\nBTC/USDT,卖出,市价,,1".encode(
-        "gbk"
-    ),
+    "gbk": (
+        "今日订单\n合约,方向,类型,价格,数量\n"
+        "BTC/USDT,买入,限价,４９０００．５,2\nBTC/USDT,卖出,市价,,1"
+    ).encode("gbk"),
     "windows-1252": (
-        "Ordres d’été;;\n\nQty;Price;Side;Symbol\n2;49\xa0000,5;BUY;BTC/USDT\n;;;\n1;Market;Sell;BTC/USDT\n"
+        "Ordres d’été;;\n\nQty;Price;Side;Symbol\n"
+        "2;49\xa0000,5;BUY;BTC/USDT\n;;;\n1;Market;Sell;BTC/USDT\n"
     ).encode("cp1252"),
     "spaces and quotes": (
-        b'sep=,\n Instrument , SIDE, Order Type, Price ,Quantity,\n"BTC/USDT", buy , limit, "49,000.5" , 2,\n'
+        b"sep=,\n Instrument , SIDE, Order Type, Price ,Quantity,\n"
+        b'"BTC/USDT", buy , limit, "49,000.5" , 2,\n'
         b"\nBTC/USDT,sell,market,,1.0,\n"
     ),
 }

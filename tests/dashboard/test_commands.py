@@ -1,0 +1,95 @@
+import os
+import signal
+import socket
+import stat
+import subprocess
+import sys
+import zipfile
+
+import psutil
+import pytest
+from cryptography.fernet import Fernet
+
+from tests.needs import ROOT, program
+from tests.people import PASSWORD, text_of
+from tests.processes import Visitor
+from tests.waiting import until
+
+
+def check_the_demo(commands):
+    demo = commands.start("demo", "--port", 0, "--password", "demo-password")
+    with Visitor(demo.url) as viewer:
+        viewer.log_in("viewer", "demo-password")
+
+        def full_desk():
+            page = viewer.get("/desk/", follow_redirects=True).text
+            return page.count('data-state="live"') == 9 and page
+
+        page = until(full_desk)
+        assert page.count("data-order-id=") > 5
+        assert "Long 40" in text_of(page)
+        for path in (
+            "js/page.js",
+            "css/desk.css",
+            "vendor/idiomorph.esm.js",
+            "django_htmx/htmx-2.min.js",
+        ):
+            assert viewer.get(f"/static/{path}").status_code == 200
+    [sandbox] = psutil.Process(demo.popen.pid).children()
+    demo.popen.send_signal(signal.SIGINT)
+    assert demo.finish() == 0
+    assert not sandbox.is_running()
+    assert "Traceback" not in demo.output and "ERROR" not in demo.output
+    assert [path.name for path in commands.data_dir.iterdir()] == ["demo"]
+
+
+@pytest.mark.timeout(300)
+def test_the_demo_runs_from_a_wheel_built_from_a_git_url(commands, tmp_path):
+    """It is unpacked outside the checkout, and uses this environment's dependencies."""
+    if subprocess.run([program("git"), "rev-parse"], cwd=ROOT, capture_output=True).returncode:
+        pytest.skip("this is not a git checkout")
+    pip = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
+    subprocess.run([*pip, "wheel", "--no-deps", "-w", tmp_path, f"git+{ROOT.as_uri()}"], check=True)
+    [wheel] = tmp_path.glob("deskwatch-*.whl")
+    zipfile.ZipFile(wheel).extractall(tmp_path / "installed")
+    assert not (tmp_path / "installed" / "tests").exists()
+    commands.program = [sys.executable, "-c", "from dashboard.cli import main; main()"]
+    commands.cwd = tmp_path / "installed"
+    commands.environment["DESKWATCH_DATA_DIR"] = str(tmp_path / "elsewhere")
+    assert commands.python("from django.conf import settings; print(settings.ASSETS)").startswith(
+        str(tmp_path)
+    )
+    commands.environment["DESKWATCH_DATA_DIR"] = str(commands.data_dir)
+    check_the_demo(commands)
+
+
+def test_a_missing_or_wrong_encryption_key_is_an_error_and_overwrites_nothing(commands, sandbox):
+    commands.set_up_account(sandbox, PASSWORD)
+    key_file = commands.data_dir / "encryption.key"
+    for name in ("encryption.key", "secret.key", "deskwatch.sqlite3"):
+        assert stat.S_IMODE(os.stat(commands.data_dir / name).st_mode) == 0o600
+    key_file.unlink()
+    code, output = commands.run("serve", "--port", 0)
+    assert (code, key_file.exists()) == (1, False)
+    assert "cannot be read" in output and "Traceback" not in output
+    key_file.write_bytes(wrong := Fernet.generate_key())
+    code, output = commands.run("serve", "--port", 0)
+    assert (code, key_file.read_bytes()) == (1, wrong)
+    assert "is not the one" in output
+
+
+def test_a_taken_port_and_a_malformed_setting_are_named(commands):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        code, output = commands.run("demo", "--port", taken.getsockname()[1])
+    assert (code, "Cannot listen" in output) == (1, True)
+    assert commands.run("serve", DESKWATCH_DEBUG="maybe") == (
+        1,
+        "deskwatch: DESKWATCH_DEBUG must be true or false, not 'maybe'.\n",
+    )
+
+
+def test_ccxt_and_apprise_are_not_imported_until_they_are_used(commands):
+    code = "import sys, dashboard.asgi, dashboard.urls, accounts.worker.supervisor\n"
+    code += "from market.venues.registry import offers\n"
+    code += "print(len(offers()) > 50, sorted({'ccxt', 'apprise'} & set(sys.modules)))"
+    assert commands.python(code) == "True []"
