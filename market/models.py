@@ -87,7 +87,9 @@ class ListingManager(models.Manager["Listing"]):
     def search(self, source: str, text: str = "") -> models.QuerySet["Listing"]:
         """Ignores case and separators, so that "btcusdt" finds BTC/USDT."""
         found = self.filter(source=source, search_text__contains=searchable(text))
-        return found.order_by(models.F("rank").asc(nulls_last=True), "name")
+        is_exact = models.Q(search_text__startswith=f"{searchable(text)} ")
+        exact_first = models.Case(models.When(is_exact, then=0), default=1)
+        return found.order_by(exact_first, models.F("rank").asc(nulls_last=True), "name")
 
 
 def searchable(text: str) -> str:

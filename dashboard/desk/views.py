@@ -134,6 +134,8 @@ def _picker(request: Request, where: Account | Venue) -> HttpResponse:
     text = request.GET.get("symbol", "").strip()
     venue = where.venue if isinstance(where, Account) else where
     found = list(Listing.objects.search(market_source(where), text)[: PICKER_ROWS + 1])
+    if "HX-Request" not in request.headers:  # Enter was pressed: open the first match.
+        return redirect(desk_url(where, found[0].symbol if found and text else text))
     if found and "waiting" in request.GET:
         return HttpResponseClientRefresh()
     context = {

@@ -67,13 +67,6 @@ picker.addEventListener("keydown", (event) => {
   event.preventDefault();
   stops[stops.indexOf(event.target) + move]?.focus();
 });
-picker.addEventListener("submit", async (event) => {
-  event.preventDefault();
-  const field = picker.querySelector("input");
-  // Enter can come before the list for the last letter typed.
-  await htmx.ajax("GET", field.getAttribute("hx-get"), { source: field, target: "#instruments" });
-  picker.querySelector("a")?.click();
-});
 picker.addEventListener("click", ({ target }) => target === picker && picker.close());
 
 if (ticker) {

@@ -122,6 +122,7 @@ if (holder) {
   document.addEventListener("click", switchPanel);
   // The back button can bring a page back from memory, frozen as it was left.
   addEventListener("pageshow", (event) => event.persisted && location.reload());
+  document.documentElement.dataset.watched = "";
   setInterval(watchdog, 500);
   watchdog();
 }

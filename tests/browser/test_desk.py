@@ -224,6 +224,7 @@ def test_a_server_that_goes_silent_turns_the_page_stale_until_it_is_back(
     page.fill("[name=password]", PASSWORD)
     page.keyboard.press("Enter")
     expect_all(page, "live")
+    expect(page.locator(".legend")).to_contain_text("O ")
     server.popen.send_signal(signal.SIGSTOP)
     expect_all(page, "stale")
     expect(page.locator("#offline")).to_be_visible()
@@ -231,4 +232,15 @@ def test_a_server_that_goes_silent_turns_the_page_stale_until_it_is_back(
     server.popen.send_signal(signal.SIGCONT)
     expect_all(page, "live")
     expect(page.locator("#offline")).to_be_hidden()
+    page.faults.clear()
+
+
+def test_a_page_whose_scripts_never_load_says_that_it_is_not_live(desk, account, visit):
+    page = visit(desk.viewer, "/healthz")
+    page.route("**/socket.js", lambda route: route.abort())
+    page.goto("/desk/")
+    page.evaluate("document.getAnimations().forEach((animation) => animation.finish())")
+    cover = page.evaluate("({ ...getComputedStyle(document.body, '::before') })")
+    assert cover["visibility"] == "visible"
+    assert "not live" in cover["content"]
     page.faults.clear()

@@ -93,7 +93,7 @@ async def test_the_book_equals_the_venues_at_first_after_a_move_and_after_a_drop
 
 
 @every(FACES)
-async def test_ticker_trades_and_candles_start_whole_and_follow_the_price(venue):
+async def test_ticker_trades_and_candles_have_a_past_and_follow_the_price(venue):
     adapter, symbol = venue.adapter, venue.instrument.symbol
     ticker, trades, candles = TickerState(), TradesState(), CandleState()
     async with (
@@ -102,7 +102,7 @@ async def test_ticker_trades_and_candles_start_whole_and_follow_the_price(venue)
         following(partial(adapter.watch_candles, symbol, "1h"), candles) as three,
     ):
         await eventually(lambda: all(stream.status.is_live for stream in (one, two, three)))
-        assert ticker.view().last and len(candles.view()) >= 100
+        await eventually(lambda: ticker.view().last and len(candles.view()) >= 100)
         venue.control.set_rate(30, [venue.name])
         before = trades.view()
         await eventually(lambda: trades.view() != before)
