@@ -46,7 +46,9 @@ def test_keys_that_do_not_work_are_refused_with_the_cause(desk, venue, sandbox):
     )
     assert "no key has" in text_of(add(desk.owner, venue, keys | {"key": "ключ"}))
     sandbox.control.skew(-600)
-    sandbox.control.fault("refuse", count=None, path="/margin", code=401, status=401, message="apiExpires expired")
+    sandbox.control.fault(
+        "refuse", count=None, path="/margin", code=401, status=401, message="apiExpires expired"
+    )
     assert "clock is 600 s ahead" in text_of(add(desk.owner, venue, keys))
     venue.rest_url = f"http://127.0.0.1:{free_port()}"
     venue.save()
