@@ -1,5 +1,9 @@
 from django.urls import path
 
-from dashboard.desk.views import last_desk
+from dashboard.overview import views
 
-urlpatterns = [path("", last_desk, name="overview")]
+urlpatterns = [
+    path("", views.overview, name="overview"),
+    path("equity/<int:account_id>/", views.equity, name="equity"),
+    path("equity/<int:account_id>/points/", views.equity_points, name="equity-points"),
+]

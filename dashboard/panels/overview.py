@@ -1,3 +1,0 @@
-from dashboard.panels.base import PanelKind
-
-KINDS: tuple[PanelKind, ...] = ()

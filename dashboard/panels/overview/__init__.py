@@ -1,0 +1,119 @@
+"""Panels about all of a person's accounts together, and about one account's past."""
+
+from collections.abc import Iterable
+from datetime import timedelta
+from decimal import Decimal
+
+from msgspec import json
+
+from accounts.equity.summary import SUMMARY
+from dashboard.panels.account import NEAR_LIQUIDATION
+from dashboard.panels.base import Context, PanelKind, Scope, Snapshots, Topics, Variant
+from dashboard.panels.overview.rates import DOLLAR, Quoter, RateBook
+from dashboard.panels.overview.totals import Group, Totals, exposures
+from dashboard.panels.ref import Market
+from market.topics import RATES, worst
+from market.venues.base import Feature
+from market.venues.stream import State, Status
+
+SPANS = {
+    "1h": timedelta(hours=1),
+    "1d": timedelta(days=1),
+    "7d": timedelta(days=7),
+    "30d": timedelta(days=30),
+    "All": None,
+}
+DEFAULT_SPAN = "1d"
+MOST_CURRENCY_SWITCHES = 8
+
+
+def _rated_markets(variant: Variant) -> Iterable[Market]:
+    markets = {seat.market.source: seat.market for seat in variant.seats}
+    return [each for each in markets.values() if Feature.MARKETS in each.capabilities.features]
+
+
+def _topics(variant: Variant) -> Topics:
+    return {
+        **{seat.source: SUMMARY.of(seat.source) for seat in variant.seats},
+        **{f"rates-{each.source}": RATES.of(each.source) for each in _rated_markets(variant)},
+    }
+
+
+def _book(variant: Variant, snapshots: Snapshots, into: str, is_play_money: bool) -> RateBook:
+    quoters = [
+        Quoter(market.source, market.name, market.is_play_money, quoted.data)
+        for market in _rated_markets(variant)
+        if (quoted := snapshots[f"rates-{market.source}"]).status.is_live and quoted.data
+    ]
+    return RateBook(into, quoters, is_play_money)
+
+
+def _across_accounts(variant: Variant, snapshots: Snapshots) -> Context:
+    currency, groups = variant.ref.option or DOLLAR, []
+    for is_play_money in (False, True):
+        seats = [seat for seat in variant.seats if seat.market.is_play_money == is_play_money]
+        if seats:
+            book = _book(variant, snapshots, currency, is_play_money)
+            groups.append(Group(is_play_money, book, [(s, snapshots[s.source]) for s in seats]))
+    statuses = [snapshots[seat.source].status for seat in variant.seats]
+    not_live = sum(not status.is_live for status in statuses)
+    # One account's trouble must not grey out the others, whose figures are good.
+    is_all_down = statuses and not_live == len(statuses)
+    return {
+        "status": worst(statuses) if is_all_down else Status(State.LIVE),
+        "market": {"name": ""},  # The header names no one venue.
+        "not_live": not_live,
+        "currency": currency,
+        "groups": groups,
+    }
+
+
+def _overview(variant: Variant, snapshots: Snapshots) -> Context:
+    context = _across_accounts(variant, snapshots)
+    return context | {"totals": list(map(Totals, context["groups"])), "near": NEAR_LIQUIDATION}
+
+
+def _exposure(variant: Variant, snapshots: Snapshots) -> Context:
+    context = _across_accounts(variant, snapshots)
+    return context | {"tables": [(group, exposures(group)) for group in context["groups"]]}
+
+
+def _equity(variant: Variant, snapshots: Snapshots) -> Context:
+    """The option is the person's currency, then a span, then one currency to show alone."""
+    seat, ref = variant.seat, variant.ref
+    into, span, alone = [*ref.option.split(",", 2), "", ""][:3]
+    into, span = into or DOLLAR, span if span in SPANS else DEFAULT_SPAN
+    summary = snapshots[seat.source].data
+    book = _book(variant, snapshots, into, seat.market.is_play_money)
+    latest = summary.latest if summary else None
+    held = sorted(summary.equity) if summary else []
+    currencies = sorted({*held, *(summary.traded if summary else ())})
+    quotes = {currency: book.quote(currency, seat.market.source) for currency in currencies}
+    can_combine = Feature.MARKETS in seat.market.capabilities.features or set(held) <= {into}
+    if not alone and not can_combine:
+        alone = into if into in held else held[0]
+    factors = {alone: Decimal(1)} if alone else {c: q.rate for c, q in quotes.items() if q}
+
+    def switch(label: str, to_span: str, to_alone: str) -> tuple[object, str, bool]:
+        is_on = (to_span, to_alone) == (span, alone)
+        return ref.with_option(f"{into},{to_span},{to_alone}"), label, is_on
+
+    together = [switch(f"All in {into}", span, "")] if can_combine or not alone else []
+    apart = [switch(each, span, each) for each in currencies[:MOST_CURRENCY_SWITCHES]]
+    return {
+        "choices": {"Currency": together + apart, "Range": [switch(s, s, alone) for s in SPANS]},
+        "span": span,
+        "alone": alone,
+        "currency": alone or into,
+        "rates": [] if alone else book.used,
+        "factors": json.encode(factors if alone else {into: 1} | factors).decode(),
+        "latest": json.encode(latest).decode(),
+        "summary": summary,
+    }
+
+
+KINDS = (
+    PanelKind("overview", "Accounts", Scope.EVERY_ACCOUNT, _topics, _overview),
+    PanelKind("exposure", "Net exposure", Scope.EVERY_ACCOUNT, _topics, _exposure),
+    PanelKind("equity", "Equity and PnL", Scope.ACCOUNT, _topics, _equity),
+)
