@@ -166,8 +166,8 @@ async function drawEquity(panel) {
   chart.draw();
   chart.load();
   if (panel.closest(".equity-page")) {
-    const { span, alone } = panel.dataset;
-    const query = `?${new URLSearchParams({ span, ...(alone && { currency: alone }) })}`;
+    const { span, asked } = panel.dataset;
+    const query = `?${new URLSearchParams({ span, ...(asked && { currency: asked }) })}`;
     if (query !== location.search) history.replaceState(null, "", query);
   }
 }

@@ -11,7 +11,7 @@ from dashboard.panels.account import NEAR_LIQUIDATION
 from dashboard.panels.base import Context, PanelKind, Scope, Snapshots, Topics, Variant
 from dashboard.panels.overview.rates import DOLLAR, Quoter, RateBook
 from dashboard.panels.overview.totals import Group, Totals, exposures
-from dashboard.panels.ref import Market
+from dashboard.panels.ref import Market, PanelRef
 from market.topics import RATES, worst
 from market.venues.base import Feature
 from market.venues.stream import State, Status
@@ -39,13 +39,13 @@ def _topics(variant: Variant) -> Topics:
     }
 
 
-def _book(variant: Variant, snapshots: Snapshots, into: str, is_play_money: bool) -> RateBook:
-    quoters = [
+def _quoters(variant: Variant, snapshots: Snapshots, *, even_stale: bool = False) -> list[Quoter]:
+    return [
         Quoter(market.source, market.name, market.is_play_money, quoted.data)
         for market in _rated_markets(variant)
-        if (quoted := snapshots[f"rates-{market.source}"]).status.is_live and quoted.data
+        if (quoted := snapshots[f"rates-{market.source}"]).data
+        and (quoted.status.is_live or even_stale)
     ]
-    return RateBook(into, quoters, is_play_money)
 
 
 def _across_accounts(variant: Variant, snapshots: Snapshots) -> Context:
@@ -53,7 +53,7 @@ def _across_accounts(variant: Variant, snapshots: Snapshots) -> Context:
     for is_play_money in (False, True):
         seats = [seat for seat in variant.seats if seat.market.is_play_money == is_play_money]
         if seats:
-            book = _book(variant, snapshots, currency, is_play_money)
+            book = RateBook(currency, _quoters(variant, snapshots), is_play_money)
             groups.append(Group(is_play_money, book, [(s, snapshots[s.source]) for s in seats]))
     statuses = [snapshots[seat.source].status for seat in variant.seats]
     not_live = sum(not status.is_live for status in statuses)
@@ -81,33 +81,34 @@ def _exposure(variant: Variant, snapshots: Snapshots) -> Context:
 def _equity(variant: Variant, snapshots: Snapshots) -> Context:
     """The option is the person's currency, then a span, then one currency to show alone."""
     seat, ref = variant.seat, variant.ref
-    into, span, alone = [*ref.option.split(",", 2), "", ""][:3]
+    into, span, asked = [*ref.option.split(",", 2), "", ""][:3]
     into, span = into or DOLLAR, span if span in SPANS else DEFAULT_SPAN
-    summary = snapshots[seat.source].data
-    book = _book(variant, snapshots, into, seat.market.is_play_money)
-    latest = summary.latest if summary else None
+    summary, status = snapshots[seat.source].data, snapshots[seat.source].status
+    # A panel that is marked stale keeps its last rates, so that an outage does not blank the past.
+    quoters = _quoters(variant, snapshots, even_stale=not status.is_live)
+    book = RateBook(into, quoters, seat.market.is_play_money)
     held = sorted(summary.equity) if summary else []
     currencies = sorted({*held, *(summary.traded if summary else ())})
-    quotes = {currency: book.quote(currency, seat.market.source) for currency in currencies}
-    can_combine = Feature.MARKETS in seat.market.capabilities.features or set(held) <= {into}
-    if not alone and not can_combine:
-        alone = into if into in held else held[0]
-    factors = {alone: Decimal(1)} if alone else {c: q.rate for c, q in quotes.items() if q}
+    quotes = [book.quote(currency, seat.market.source) for currency in currencies]
+    rates = {quote.currency: quote.rate for quote in quotes if quote} | {into: Decimal(1)}
+    can_combine = bool(book.used) or set(held) <= {into}
+    alone = asked or ("" if can_combine else into if into in held else held[0])
 
-    def switch(label: str, to_span: str, to_alone: str) -> tuple[object, str, bool]:
-        is_on = (to_span, to_alone) == (span, alone)
-        return ref.with_option(f"{into},{to_span},{to_alone}"), label, is_on
+    def switch(label: str, is_on: bool, span: str, currency: str) -> tuple[PanelRef, str, bool]:
+        return ref.with_option(f"{into},{span},{currency}"), label, is_on
 
-    together = [switch(f"All in {into}", span, "")] if can_combine or not alone else []
-    apart = [switch(each, span, each) for each in currencies[:MOST_CURRENCY_SWITCHES]]
+    together = [switch(f"All in {into}", not alone, span, "")] if can_combine else []
+    apart = [switch(c, c == alone, span, c) for c in currencies[:MOST_CURRENCY_SWITCHES]]
+    spans = [switch(each, each == span, each, asked) for each in SPANS]
     return {
-        "choices": {"Currency": together + apart, "Range": [switch(s, s, alone) for s in SPANS]},
+        "choices": {"Currency": together + apart, "Range": spans},
+        "asked": asked,
         "span": span,
         "alone": alone,
         "currency": alone or into,
         "rates": [] if alone else book.used,
-        "factors": json.encode(factors if alone else {into: 1} | factors).decode(),
-        "latest": json.encode(latest).decode(),
+        "factors": json.encode({alone: 1} if alone else rates).decode(),
+        "latest": json.encode(summary.latest if summary else None).decode(),
         "summary": summary,
     }
 

@@ -19,7 +19,7 @@ MOST_UNRATED_SHOWN = 3
 
 @dataclass(frozen=True)
 class Quoter:
-    """A venue whose rates are live."""
+    """A venue with rates."""
 
     source: str
     name: str

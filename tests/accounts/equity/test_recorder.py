@@ -48,7 +48,7 @@ def test_pnl_follows_trading_and_not_deposits_through_an_outage_and_a_restart(
     control.set_price("BTC/USDT", 51_000)
     # 0.1 BTC bought at 50,000.5, and the wallet has paid the fee.
     today_becomes(desk, account, USDT=Decimal("99.95") + wallet(sandbox, "USDT") - 105_000)
-    summary = desk.live(topic, lambda s: len(s.stakes) == 2 and s.unrealised.get("USDT") > 99)
+    summary = desk.live(topic, lambda s: len(s.stakes) == 2 and s.unrealised.get("USDT", 0) > 99)
     assert sorted(stake.amount for stake in summary.stakes) == [Decimal("-0.1"), Decimal("0.1")]
     assert (summary.nearest.name, round(summary.nearest.distance, 3)) == (
         "BTC/USDT",

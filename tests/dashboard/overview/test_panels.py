@@ -120,3 +120,12 @@ def test_a_chart_without_rates_shows_one_currency_at_a_time():
     stocks = {"stocks": account(BROKER, equity=amounts(HKD=80, USD=1))}
     text = text_of(render("equity", stocks, {}))
     assert "Only what is held and settled in USD" in text and "All in" not in text
+
+
+def test_a_chart_uses_stale_rates_only_when_it_is_marked_stale_itself():
+    def chart(status):
+        accounts = {"main": account(REAL, status, equity=amounts(BTC=1))}
+        return text_of(render("equity", accounts, {REAL: quoted(STALE, BTC=100)}))
+
+    assert "last known rates, from Real: 1 BTC = 100.000 USD" in chart(STALE)
+    assert "Only what is held and settled in BTC" in chart(LIVE)
