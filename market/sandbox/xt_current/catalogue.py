@@ -1,9 +1,10 @@
-"""The perpetuals and demo accounts. Symbols are spelled as ccxt shows them."""
+"""The markets and demo accounts. Symbols are spelled as ccxt shows them."""
 
 from decimal import Decimal
 
 from market.sandbox.engine import BUY, SELL, Instrument, Kind, Leg
 from market.sandbox.face import Face
+from market.sandbox.xt_current.protocol import SPOT_USDT
 
 BTC, ETH, SOL, INVERSE_BTC = "BTC/USDT:USDT", "ETH/USDT:USDT", "SOL/USDT:USDT", "BTC/USD:BTC"
 # Base, quote, price, tick, contract size, and the house's usual size at one level.
@@ -14,6 +15,8 @@ _PERPETUALS = (
     ("BTC", "USD", "50000", "0.1", "100", 300),
     ("ETH", "USD", "3000", "0.01", "10", 1000),
 )
+# Base, price, lot, and the house's usual size at one level.
+_SPOT = (("BTC", "50000", "0.00001", "0.5"), ("ETH", "3000", "0.0001", "8"))
 # Symbol, leg, leverage, whether isolated, then trades as (change in size, price, minutes ago).
 _HISTORY = (
     (BTC, Leg.LONG, 10, False, (4000, "49380.5", 1710), (-1000, "50120", 545)),
@@ -47,11 +50,28 @@ def perpetual(base: str, quote: str, price: str, tick: str, size: str, depth: in
     )
 
 
+def _spot(base: str, price: str, lot: str, depth: str) -> Instrument:
+    return Instrument(
+        symbol=f"{base}/USDT",
+        kind=Kind.CASH,
+        base=base,
+        quote=SPOT_USDT,
+        start_price=Decimal(price),
+        tick=Decimal("0.01"),
+        lot=Decimal(lot),
+        level_size=Decimal(depth),
+        maker_fee=Decimal("0.002"),
+        taker_fee=Decimal("0.002"),
+    )
+
+
 def populate(face: Face) -> None:
     engine = face.engine
     for row in _PERPETUALS:
         engine.add_instrument(perpetual(*row))
-    main = face.open_account("main", {"USDT": 60_000, "BTC": "0.8"})
+    for pair in _SPOT:
+        engine.add_instrument(_spot(*pair))
+    main = face.open_account("main", {"USDT": 60_000, "BTC": "0.8", SPOT_USDT: 15_000})
     for symbol, leg, leverage, isolated, *trades in _HISTORY:
         held = main.position(engine.market(symbol).instrument, leg)
         engine.set_margin(main, held, isolated=isolated, margin_rate=Decimal(1) / leverage)

@@ -1,4 +1,4 @@
-"""XT's current futures protocol, which ccxt speaks. Each of XT's hosts is a path on one port."""
+"""XT's current protocol, which ccxt speaks. Each of XT's hosts is a path on one port."""
 
 import json
 from collections.abc import Callable, Mapping
@@ -14,6 +14,7 @@ from market.sandbox.engine import (
     Engine,
     Fill,
     Instrument,
+    Kind,
     Market,
     Order,
     Position,
@@ -22,20 +23,31 @@ from market.sandbox.engine import (
 )
 from market.sandbox.face import Face
 from market.sandbox.peer import Peer
-from market.sandbox.xt_current import catalogue, protocol, rows
-from market.sandbox.xt_current.private import KEY_HEADER, PrivateApi
-from market.sandbox.xt_current.protocol import find_market, wire_symbol
+from market.sandbox.xt_current import catalogue, protocol, rows, spot_rows
+from market.sandbox.xt_current.private import PrivateApi
+from market.sandbox.xt_current.protocol import KEY_HEADER, SPOT_USDT, find_market, wire_symbol
 from market.sandbox.xt_current.public import PublicApi
+from market.sandbox.xt_current.spot import SpotApi
+from market.sandbox.xt_current.stops import add_stop
 
 PING_SECONDS = 30
 MARKET_TOPICS = ("depth_update", "trade", "ticker", "agg_ticker", "kline")
 ACCOUNT_TOPICS = ("order", "trade", "position", "balance")
+SPOT = "spot "  # Marks a subscription on the spot host, whose streams have the same names.
 
 Sides = tuple[dict[Decimal, Decimal], dict[Decimal, Decimal]]
 
 
 def _frame(stream: str, data: rows.Row) -> str:
     return json.dumps({"topic": stream.partition("@")[0], "event": stream, "data": data})
+
+
+def _is_spot(instrument: Instrument) -> bool:
+    return instrument.kind is Kind.CASH
+
+
+def _key(instrument: Instrument, stream: str) -> str:
+    return SPOT + stream if _is_spot(instrument) else stream
 
 
 def _sides(market: Market) -> Sides:
@@ -48,6 +60,7 @@ class XtCurrentFace(Face):
     kind = "ccxt:xt"
     ws_path = "/fstream.xt.com/ws/market"
     hedged = True
+    funds = {**Face.funds, SPOT_USDT: 10_000}
     default_options = {"refuse_subscriptions": False}
 
     def __init__(self, engine: Engine) -> None:
@@ -62,8 +75,13 @@ class XtCurrentFace(Face):
         return catalogue.perpetual(f"X{number:03}", "USDT", "100", "0.01", "1", 200)
 
     def routes(self) -> list[web.RouteDef]:
-        sockets = web.get("/fstream.xt.com/ws/{side:market|user}", self._socket)
-        return [*PublicApi(self.engine).routes(), *PrivateApi(self.engine).routes(), sockets]
+        return [
+            *PublicApi(self.engine).routes(),
+            *PrivateApi(self.engine).routes(),
+            *SpotApi(self.engine).routes(),
+            web.get("/fstream.xt.com/ws/{side:market|user}", self._socket),
+            web.get("/stream.xt.com/{side:public|private}", self._socket),
+        ]
 
     def key_of(self, request: web.Request) -> str | None:
         return request.headers.get(KEY_HEADER)
@@ -72,7 +90,11 @@ class XtCurrentFace(Face):
         return protocol.failure(str(code or "refused"), message)
 
     def actions(self) -> Mapping[str, Callable[..., Any]]:
-        return {"lose_book_update": self._lose_delta, "expire_listen_keys": self._expire_keys}
+        return {
+            "lose_book_update": self._lose_delta,
+            "expire_listen_keys": self._expire_keys,
+            "add_stop": partial(add_stop, self.engine),
+        }
 
     def _lose_delta(self) -> None:
         self._deltas_to_lose += 1
@@ -98,36 +120,42 @@ class XtCurrentFace(Face):
                 reply["id"] = request["id"]
                 change = {"SUBSCRIBE": peer.topics.add, "UNSUBSCRIBE": peer.topics.discard}
                 for stream in request["params"]:
-                    change[request["method"]](self._topic(peer, str(stream)))
+                    topic = self._topic(peer, str(stream), str(request.get("listenKey")))
+                    change[str(request["method"]).upper()](topic)
             except (ValueError, LookupError, TypeError, Refused) as error:
                 reply |= {"code": 1, "msg": f"refused: {error}"}
             peer.send(json.dumps(reply))
 
-    def _topic(self, peer: Peer, stream: str) -> str:
+    def _topic(self, peer: Peer, stream: str, token: str) -> str:
         if self.options["refuse_subscriptions"]:
             raise ValueError("not now")
         topic, _, subject = stream.partition("@")
-        if peer.request.match_info["side"] == "user":
+        side = peer.request.match_info["side"]
+        if side in ("user", "private"):
+            name, key = ("listen_key", subject) if side == "user" else ("spot_token", token)
             accounts = self.engine.accounts.values()
-            owner = next((a for a in accounts if a.extra.get("listen_key") == subject), None)
+            owner = next((a for a in accounts if a.extra.get(name) == key), None)
             if owner is None or topic not in ACCOUNT_TOPICS:
                 raise ValueError("invalid_listen_key")
             peer.account = owner
-            return topic
+            return topic if side == "user" else SPOT + topic
         symbol, _, detail = subject.partition(",")
-        market = find_market(self.engine, symbol)
+        market = find_market(self.engine, symbol, Kind.CASH if side == "public" else None)
         if topic not in MARKET_TOPICS or (topic == "kline" and detail not in rows.INTERVALS):
             raise ValueError("unknown stream")
         if topic == "depth_update":
             self._sent.setdefault(market.symbol, (market.version, _sides(market)))
-        return stream if topic == "kline" else f"{topic}@{symbol}"
+        return _key(market.instrument, stream if topic == "kline" else f"{topic}@{symbol}")
 
     def _publish(self, topic: str, market: Market, data: Callable[[], rows.Row]) -> None:
         stream = f"{topic}@{wire_symbol(market.instrument)}"
-        self.broadcast(stream, lambda: _frame(stream, data()))
+        self.broadcast(_key(market.instrument, stream), lambda: _frame(stream, data()))
 
     def _tell(self, account: Account, topic: str, data: Callable[[], rows.Row]) -> None:
         self.push(account, topic, lambda: _frame(f"{topic}@{account.extra['listen_key']}", data()))
+
+    def _tell_spot(self, account: Account, topic: str, data: Callable[[], rows.Row]) -> None:
+        self.push(account, SPOT + topic, lambda: _frame(topic, data()))
 
     def on_book(self, market: Market) -> None:
         if market.symbol not in self._sent:
@@ -141,43 +169,64 @@ class XtCurrentFace(Face):
             rows.levels((p, new.get(p, ZERO)) for p in old | new if old.get(p) != new.get(p))
             for old, new in zip(before, after, strict=True)
         )
-        ids = {"pu": str(version), "fu": str(version + 1), "u": str(market.version)}
-        delta = {"s": wire_symbol(market.instrument), "t": self._now, "b": bids, "a": asks}
-        self._publish("depth_update", market, lambda: delta | ids)
+        delta: rows.Row = {"s": wire_symbol(market.instrument), "b": bids, "a": asks}
+        if _is_spot(market.instrument):
+            delta |= {"fi": version + 1, "i": market.version}
+        else:
+            delta |= {"pu": str(version), "fu": str(version + 1), "u": str(market.version)}
+        self._publish("depth_update", market, lambda: delta | {"t": self._now})
 
     def on_trade(self, market: Market, trade: Trade) -> None:
-        self._publish("trade", market, lambda: rows.deal(market, trade))
+        deal = spot_rows.deal if _is_spot(market.instrument) else rows.deal
+        self._publish("trade", market, lambda: deal(market, trade))
 
     def on_ticker(self, market: Market) -> None:
-        self._publish("ticker", market, lambda: rows.ticker(market, self._now))
-        self._publish("agg_ticker", market, lambda: rows.combined_ticker(market, self._now))
+        if _is_spot(market.instrument):
+            self._publish("ticker", market, lambda: spot_rows.ticker(market, self._now))
+        else:
+            self._publish("ticker", market, lambda: rows.ticker(market, self._now))
+            self._publish("agg_ticker", market, lambda: rows.combined_ticker(market, self._now))
 
     def on_second(self) -> None:
         for market in self.engine.markets.values():
             self.on_ticker(market)
-        for stream in {str(topic) for peer in self.peers for topic in peer.topics}:
-            if stream.startswith("kline@"):
-                self._push_kline(stream)
+        for key in {str(topic) for peer in self.peers for topic in peer.topics}:
+            if "kline@" in key:
+                self._push_kline(key)
 
-    def _push_kline(self, stream: str) -> None:
+    def _push_kline(self, key: str) -> None:
+        stream, is_spot = key.removeprefix(SPOT), key.startswith(SPOT)
         symbol, interval = stream.partition("@")[2].split(",")
-        market = find_market(self.engine, symbol)
+        market = find_market(self.engine, symbol, Kind.CASH if is_spot else None)
         # The bar before too, or its last moments would never be sent.
         for bar in market.candles.bars(rows.INTERVALS[interval], 2):
-            data = rows.kline(market, bar) | {"i": interval}
-            self.broadcast(stream, partial(_frame, stream, data))
+            data = (spot_rows.kline if is_spot else rows.kline)(market, bar) | {"i": interval}
+            self.broadcast(key, partial(_frame, stream, data))
 
     def on_order(self, account: Account, order: Order) -> None:
-        self._tell(account, "order", lambda: rows.pushed_order(order))
+        if _is_spot(order.instrument):
+            self._tell_spot(account, "order", lambda: spot_rows.pushed_order(order))
+        else:
+            self._tell(account, "order", lambda: rows.pushed_order(order))
 
     def on_fill(self, account: Account, fill: Fill) -> None:
-        self._tell(account, "trade", lambda: rows.pushed_fill(fill))
+        if _is_spot(fill.order.instrument):
+            self._tell_spot(account, "trade", lambda: spot_rows.pushed_fill(fill))
+        else:
+            self._tell(account, "trade", lambda: rows.pushed_fill(fill))
 
     def on_position(self, account: Account, position: Position) -> None:
-        self._tell(account, "position", lambda: rows.position(position))
+        if _is_spot(position.instrument):
+            coin = position.instrument.base
+            self._tell_spot(account, "balance", lambda: spot_rows.pushed_balance(account, coin))
+        else:
+            self._tell(account, "position", lambda: rows.position(position))
 
     def on_balance(self, account: Account, currency: str) -> None:
-        self._tell(account, "balance", lambda: rows.pushed_balance(account, currency))
+        if currency == SPOT_USDT:
+            self._tell_spot(account, "balance", lambda: spot_rows.pushed_balance(account, "USDT"))
+        else:
+            self._tell(account, "balance", lambda: rows.pushed_balance(account, currency))
 
     @property
     def _now(self) -> int:

@@ -1,10 +1,9 @@
 """Signed REST: balances, positions, orders and margin settings."""
 
-import hashlib
-import hmac
 import secrets
 from collections.abc import Callable, Iterable
 from decimal import Decimal
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 from aiohttp import web
@@ -17,23 +16,24 @@ from market.sandbox.engine import (
     Instrument,
     Kind,
     Leg,
+    Market,
+    Order,
     Position,
     Reason,
     Refused,
     plain,
     to_decimal,
 )
-from market.sandbox.xt_current import rows
+from market.sandbox.xt_current import rows, stops
 from market.sandbox.xt_current.protocol import (
+    SPOT_USDT,
     Arguments,
-    Failure,
     count,
     find_market,
     futures_route,
+    signer,
 )
 
-KEY_HEADER = "xt-validate-appkey"
-LARGEST_SKEW_MS = 60_000
 LARGEST_PAGE = 100
 SIDES = {"BUY": BUY, "SELL": SELL}
 LEGS = {"LONG": Leg.LONG, "SHORT": Leg.SHORT}
@@ -52,16 +52,17 @@ class PrivateApi:
         self._engine = engine
 
     def routes(self) -> list[web.RouteDef]:
-        reads = {
+        reads: dict[str, Callable[[Asked], object]] = {
             "user/v1/user/listen-key": self._listen_key,
             "user/v1/balance/list": self._balances,
             "user/v1/position/list": lambda asked: [*map(rows.position, self._positions(asked))],
             "user/v1/position/break-list": self._liquidation_prices,
+            "trade/v1/position/leverage/list": self._leverages,
             "trade/v1/order/detail": self._order,
             "trade/v1/order/list": self._orders,
             "trade/v1/order/trade-list": self._fills,
         }
-        writes = {
+        writes: dict[str, Callable[[Asked], object]] = {
             "trade/v1/order/create": self._create,
             "trade/v1/order/cancel": self._cancel,
             "trade/v1/order/cancel-all": self._cancel_all,
@@ -69,6 +70,10 @@ class PrivateApi:
             "user/v1/position/change-type": self._set_margin_type,
             "user/v1/position/margin": self._move_margin,
         }
+        for kind, (_, cancel) in stops.KINDS.items():
+            reads[f"trade/v1/entrust/{kind}-list"] = partial(self._stops, kind)
+            reads[f"trade/v1/entrust/{kind}-detail"] = partial(self._stop, kind)
+            writes[f"trade/v1/entrust/{cancel}"] = partial(self._cancel_stop, kind)
         return [
             self._signed(method, path, action)
             for method, actions in (("GET", reads), ("POST", writes))
@@ -78,28 +83,12 @@ class PrivateApi:
     def _signed(self, method: str, path: str, action: Callable[[Asked], object]) -> web.RouteDef:
         async def answer(request: web.Request, kind: Kind) -> object:
             payload = await request.text() if method == "POST" else request.rel_url.raw_query_string
-            account = self._signer(request, f"/future/{path}", payload)
+            parts = (f"/future/{path}", payload)
+            account = signer(self._engine, request, ("appkey", "timestamp"), parts)
             arguments = dict(await request.json() if method == "POST" else request.query)
             return action(Asked(account, kind, arguments))
 
         return futures_route(method, path, answer)
-
-    def _signer(self, request: web.Request, path: str, payload: str) -> Account:
-        key, stamp = (
-            request.headers.get(KEY_HEADER),
-            request.headers.get("xt-validate-timestamp", ""),
-        )
-        account = self._engine.account_with_key(key)
-        if account is None:
-            raise Failure("AUTH_101", "unknown API key")
-        signed = [f"{KEY_HEADER}={key}&xt-validate-timestamp={stamp}", path, payload]
-        secret = account.credentials["secret"].encode()
-        expected = hmac.new(secret, "#".join(filter(None, signed)).encode(), hashlib.sha256)
-        if request.headers.get("xt-validate-signature") != expected.hexdigest():
-            raise Failure("AUTH_103", "wrong signature")
-        if abs(int(stamp) - self._engine.clock.now() // 1000) > LARGEST_SKEW_MS:
-            raise Failure("AUTH_105", "outdated request")
-        return account
 
     def _listen_key(self, asked: Asked) -> object:
         return asked.account.extra.setdefault("listen_key", secrets.token_hex(16).upper())
@@ -107,7 +96,7 @@ class PrivateApi:
     def _balances(self, asked: Asked) -> object:
         is_linear = asked.kind is Kind.LINEAR
         coins = [coin for coin in asked.account.wallets if (coin == "USDT") == is_linear]
-        return [rows.balance(asked.account, coin) for coin in coins]
+        return [rows.balance(asked.account, coin) for coin in coins if coin != SPOT_USDT]
 
     def _covers(self, asked: Asked, instrument: Instrument) -> bool:
         if "symbol" in asked.arguments:
@@ -153,29 +142,14 @@ class PrivateApi:
 
     def _create(self, asked: Asked) -> object:
         given, instrument = asked.arguments, self._instrument(asked)
-        side, lifetime = SIDES[given["orderSide"]], given.get("timeInForce", "GTC")
+        side = SIDES[given["orderSide"]]
         is_limit = {"LIMIT": True, "MARKET": False}[given["orderType"]]
         price = to_decimal(given["price"], Reason.BAD_PRICE) if is_limit else None
-        quantity = to_decimal(given["origQty"], Reason.BAD_QUANTITY)
-        if lifetime == "FOK":
-            opposite = self._engine.market(instrument.symbol).side(-side)
-            if (
-                sum(size for at, size in opposite.levels() if opposite.reaches(at, price))
-                < quantity
-            ):
-                raise Refused(Reason.EMPTY_BOOK)
-        return self._engine.place(
-            asked.account,
-            instrument.symbol,
-            side,
-            quantity,
-            price,
-            client_id=str(given.get("clientOrderId") or ""),
-            # The leg alone decides: a sell on the short leg opens, whatever else is sent.
-            reduce_only=LEGS[given["positionSide"]] != side,
-            post_only=lifetime == "GTX",
-            immediate=lifetime in ("IOC", "FOK"),
-        ).id
+        terms = (side, to_decimal(given["origQty"], Reason.BAD_QUANTITY), price)
+        # The leg alone decides: a sell on the short leg opens, whatever else is sent.
+        closes = LEGS[given["positionSide"]] != side
+        market = self._engine.market(instrument.symbol)
+        return place(self._engine, asked.account, market, *terms, given, closes=closes).id
 
     def _cancel(self, asked: Asked) -> object:
         order = self._engine.resting(asked.account, str(asked.arguments["orderId"]))
@@ -188,6 +162,33 @@ class PrivateApi:
             if self._covers(asked, market.instrument):
                 self._engine.cancel_all(asked.account, market.symbol)
         return True
+
+    def _stops_in_reach(self, kind: str, asked: Asked) -> dict[str, rows.Row]:
+        return {
+            stop_id: stop.row
+            for stop_id, stop in stops.stops_of(asked.account).items()
+            if stop.kind == kind and self._covers(asked, stop.instrument)
+        }
+
+    def _stops(self, kind: str, asked: Asked) -> object:
+        wanted = asked.arguments.get("state", "NOT_TRIGGERED")
+        found = (r for r in self._stops_in_reach(kind, asked).values() if r["state"] == wanted)
+        return _page(asked.arguments, found, lambda row: row["createdTime"] * 1000, dict)
+
+    def _stop(self, kind: str, asked: Asked) -> rows.Row | None:
+        return self._stops_in_reach(kind, asked).get(str(asked.arguments[stops.KINDS[kind][0]]))
+
+    def _cancel_stop(self, kind: str, asked: Asked) -> object:
+        row = self._stop(kind, asked)
+        if row is None or row["state"] != "NOT_TRIGGERED":
+            raise Refused(Reason.UNKNOWN_ORDER)
+        row["state"] = "USER_REVOCATION"
+        return True
+
+    def _leverages(self, asked: Asked) -> object:
+        legs = (asked.account.position(self._instrument(asked), leg) for leg in LEGS.values())
+        names = ("symbol", "positionType", "positionSide", "leverage")
+        return {"items": [{name: row[name] for name in names} for row in map(rows.position, legs)]}
 
     def _leg(self, asked: Asked) -> Position:
         leg = LEGS[asked.arguments["positionSide"]]
@@ -205,6 +206,34 @@ class PrivateApi:
         sign = {"ADD": 1, "SUB": -1}[asked.arguments["type"]]
         amount = sign * to_decimal(asked.arguments["margin"])
         self._engine.transfer_margin(asked.account, self._leg(asked), amount)
+
+
+def place(
+    engine: Engine,
+    account: Account,
+    market: Market,
+    side: int,
+    quantity: Decimal,
+    price: Decimal | None,
+    given: Arguments,
+    *,
+    closes: bool = False,
+) -> Order:
+    lifetime, opposite = given.get("timeInForce", "GTC"), market.side(-side)
+    in_reach = (size for at, size in opposite.levels() if opposite.reaches(at, price))
+    if lifetime == "FOK" and sum(in_reach) < quantity:
+        raise Refused(Reason.EMPTY_BOOK)
+    return engine.place(
+        account,
+        market.symbol,
+        side,
+        quantity,
+        price,
+        client_id=str(given.get("clientOrderId") or ""),
+        reduce_only=closes,
+        post_only=lifetime == "GTX",
+        immediate=lifetime in ("IOC", "FOK"),
+    )
 
 
 def _page(

@@ -1,12 +1,17 @@
-"""Envelopes, error codes and the two hosts that share the face's port."""
+"""Envelopes, error codes, signatures and symbols."""
 
-from collections.abc import Awaitable, Callable, Mapping
+import hashlib
+import hmac
+from collections.abc import Awaitable, Callable, Iterable, Mapping
 from typing import Any
 
 from aiohttp import web
 
-from market.sandbox.engine import Engine, Instrument, Kind, Market, Reason, Refused
+from market.sandbox.engine import Account, Engine, Instrument, Kind, Market, Reason, Refused
 
+KEY_HEADER = "xt-validate-appkey"
+LARGEST_SKEW_MS = 60_000
+SPOT_USDT = "USDT (spot)"  # To the engine a currency of its own, which keeps the wallets apart.
 HOSTS = {"fapi.xt.com": Kind.LINEAR, "dapi.xt.com": Kind.INVERSE}
 CODES = {
     Reason.INSUFFICIENT_FUNDS: "insufficient_balance",
@@ -51,13 +56,32 @@ def futures_route(
     return web.route(method, rf"/{{host:[fd]api\.xt\.com}}/future/{path}", handle)
 
 
+def signer(
+    engine: Engine, request: web.Request, headers: Iterable[str], parts: Iterable[str]
+) -> Account:
+    account = engine.account_with_key(request.headers.get(KEY_HEADER))
+    if account is None:
+        raise Failure("AUTH_101", "unknown API key")
+    names = (f"xt-validate-{name}" for name in headers)
+    signed = ["&".join(f"{name}={request.headers.get(name, '')}" for name in names), *parts]
+    secret = account.credentials["secret"].encode()
+    expected = hmac.new(secret, "#".join(filter(None, signed)).encode(), hashlib.sha256)
+    if request.headers.get("xt-validate-signature") != expected.hexdigest():
+        raise Failure("AUTH_103", "wrong signature")
+    stamp = int(request.headers["xt-validate-timestamp"])
+    if abs(stamp - engine.clock.now() // 1000) > LARGEST_SKEW_MS:
+        raise Failure("AUTH_105", "outdated request")
+    return account
+
+
 def wire_symbol(instrument: Instrument) -> str:
-    return f"{instrument.base}_{instrument.quote}".lower()
+    return instrument.symbol.partition(":")[0].replace("/", "_").lower()
 
 
 def find_market(engine: Engine, symbol: object, kind: Kind | None = None) -> Market:
     base, _, quote = str(symbol).upper().partition("_")
-    market = engine.market(f"{base}/{quote}:{base if quote == 'USD' else quote}")
+    settlement = "" if kind is Kind.CASH else f":{base if quote == 'USD' else quote}"
+    market = engine.market(f"{base}/{quote}{settlement}")
     if kind not in (None, market.instrument.kind):
         raise Refused(Reason.UNKNOWN_INSTRUMENT)
     return market

@@ -1,4 +1,4 @@
-"""Unsigned REST. The spot host lists nothing, and is there because ccxt always asks it."""
+"""Unsigned REST of the futures hosts."""
 
 from collections.abc import Callable
 
@@ -15,7 +15,6 @@ from market.sandbox.xt_current.protocol import (
 )
 
 FUNDING_HOURS = 8
-_EMPTY_SPOT: dict[str, object] = {"wallet/support/currency": [], "currencies": {}, "symbol": {}}
 
 
 class PublicApi:
@@ -24,7 +23,6 @@ class PublicApi:
 
     def routes(self) -> list[web.RouteDef]:
         return [
-            web.get("/sapi.xt.com/v4/public/{name:.+}", self._spot),
             self._for_all("symbol/list", lambda market: rows.symbol(market.instrument)),
             self._for_all("q/agg-tickers", lambda m: rows.combined_ticker(m, self._now)),
             self._for_one("q/agg-ticker", lambda m, _: rows.combined_ticker(m, self._now)),
@@ -39,13 +37,6 @@ class PublicApi:
     @property
     def _now(self) -> int:
         return self._engine.clock.now() // 1000
-
-    async def _spot(self, request: web.Request) -> web.Response:
-        results = _EMPTY_SPOT | {"time": {"serverTime": self._now}}
-        if request.match_info["name"] not in results:
-            raise web.HTTPNotFound
-        result = results[request.match_info["name"]]
-        return web.json_response({"rc": 0, "mc": "SUCCESS", "result": result})
 
     def _for_all(self, path: str, row: Callable[[Market], object]) -> web.RouteDef:
         async def answer(request: web.Request, kind: Kind) -> object:
