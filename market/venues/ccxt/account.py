@@ -9,16 +9,16 @@ from typing import TypeVar
 
 from msgspec import structs
 
-from market.types import Balance, Fill, Leg, Order, Position
+from market.types import Balance, Fill, Leg, Order, Position, spot_wallet
 from market.venues.base import Recent
 from market.venues.ccxt import convert
+from market.venues.ccxt.pages import is_before, read_active, read_pages
 from market.venues.ccxt.quirks.base import Row, Scope
 from market.venues.ccxt.session import Session
-from market.venues.errors import BadCredentials, NotAvailable, Unreachable, Unsupported
+from market.venues.ccxt.stops import Stops, address
+from market.venues.errors import BadCredentials, NotAvailable, Unsupported
 from market.venues.wire import BadMessage
 
-MOST_HISTORY_PAGES = 5
-MOST_ACTIVE_PAGES = 40
 SIDES_KEPT = 5000
 MOST_SIDE_LOOKUPS = 20
 
@@ -28,6 +28,7 @@ T = TypeVar("T")
 class Account:
     def __init__(self, session: Session) -> None:
         self._session = session
+        self.stops = Stops(session)
         self.barred: set[str] = set()  # Labels of the scopes that this key may not read.
         self.has_unstreamed_funds = False
         self._readable: set[str] = set()
@@ -52,10 +53,8 @@ class Account:
         for scope, paths, rows in wallets:
             # An exchange with one wallet for everything gives it again for each scope.
             identity = (paths, {row.currency for row in rows})
-            for row in rows if identity not in seen else ():
-                is_apart = row.currency in found or (scope.is_spot and seen)
-                name = f"{row.currency} ({scope.label})" if is_apart else row.currency
-                found[name] = structs.replace(row, currency=name)
+            if identity not in seen:
+                found |= _named_apart(scope, rows, found) if seen else {r.currency: r for r in rows}
             seen.append(identity)
         return list(found.values())
 
@@ -81,19 +80,17 @@ class Account:
         ]
 
     async def active_orders(self) -> list[Order]:
-        async def read(scope: Scope) -> list[Row]:
-            rows, is_whole = await self._pages(("fetchOpenOrders",), None, scope, None)
-            if not is_whole:
-                raise Unreachable("The account has more active orders than can be listed.")
-            return rows
-
         session = self._session
-        replies = await self._each(session.quirks.holdings(session.exchange), read)
-        orders = (self.read_order(row, is_listed_active=True) for rows in replies for row in rows)
+        scopes = session.quirks.holdings(session.exchange)
+        replies = await self._each(scopes, lambda scope: read_active(session, scope))
+        orders = [self.read_order(row, is_listed_active=True) for rows in replies for row in rows]
+        orders += await self.stops.active(self.barred)
         found = {(order.symbol, order.id): order for order in orders if order}
         return [order for order in found.values() if order.status.is_active]
 
     async def order(self, symbol: str, order_id: str) -> Order:
+        if address(self._session.quirks, order_id)[1]:
+            return await self.stops.order(symbol, order_id)
         row = await self._session.ask("fetchOrder", order_id, symbol)
         order = self.read_order(row) if row.get("id") else None
         if order is None:
@@ -115,6 +112,15 @@ class Account:
         corrected = self._session.quirks.fill(self._session.exchange, row)
         return None if corrected is None else convert.fill(corrected)
 
+    async def default_leverage(self, symbol: str) -> Decimal | None:
+        """`None` where the legs or margin modes differ: either figure could be the wrong one."""
+        session = self._session
+        if not session.exchange.markets[symbol]["contract"]:
+            return None
+        told = await session.quirks.leverages(session.exchange, session.ask, symbol)
+        leverages = set(map(convert.positive, told))
+        return leverages.pop() if len(leverages) == 1 else None
+
     async def recent_orders(self, since: datetime, symbols: Sequence[str]) -> Recent[Order]:
         exchange, quirks = self._session.exchange, self._session.quirks
         history = await self._history(
@@ -125,7 +131,7 @@ class Account:
     async def recent_fills(self, since: datetime, symbols: Sequence[str]) -> Recent[Fill]:
         calls = [("fetchMyTrades",)] if self._session.exchange.has.get("fetchMyTrades") else []
         history = await self._history(lambda scope: calls, since, symbols)
-        rows = [row for row in history.rows if not _is_before(row, since)]
+        rows = [row for row in history.rows if not is_before(row, since)]
 
         def sideless() -> list[tuple[str, str]]:
             lacking = (r for r in rows if not r["side"] and r["order"] not in self._sides)
@@ -151,7 +157,7 @@ class Account:
         known = [symbol for symbol in symbols if symbol in session.exchange.markets]
 
         async def read(scope: Scope, symbols: Sequence[str | None]) -> list[tuple[list[Row], bool]]:
-            pages = (self._pages(call, s, scope, since) for call in calls(scope) for s in symbols)
+            pages = (read_pages(session, c, s, scope, since) for c in calls(scope) for s in symbols)
             return await asyncio.gather(*pages)
 
         try:
@@ -167,26 +173,6 @@ class Account:
         is_in_reach = days is None or datetime.now(UTC) - since <= timedelta(days=days)
         is_complete = is_in_reach and bool(calls(scopes[0])) and all(whole for _, whole in parts)
         return Recent([row for rows, _ in parts for row in rows], is_complete)
-
-    async def _pages(
-        self, call: tuple[str, ...], symbol: str | None, scope: Scope, since: datetime | None
-    ) -> tuple[list[Row], bool]:
-        """Newest first, back to `since`. Given a start, some exchanges drop the newest rows."""
-        quirks, size = self._session.quirks, self._session.quirks.page_size
-        found: list[Row] = []
-        page: Row | None = {}
-        for count in range(1, 1 + (MOST_HISTORY_PAGES if since else MOST_ACTIVE_PAGES)):
-            # A limit would only make ccxt cut short a list of active orders that comes whole.
-            limit = size if since or quirks.pages_active_orders(scope) else None
-            rows = await self._session.ask(*call, symbol, None, limit, scope.params | (page or {}))
-            found += rows
-            if since and any(_is_before(row, since) for row in rows):
-                return found, True
-            if limit is None or len(rows) < limit:
-                return found, limit is not None or since is None
-            if (page := quirks.next_page(rows, count)) is None:
-                break
-        return found, False
 
     async def _each(
         self, scopes: Sequence[Scope], read: Callable[[Scope], Awaitable[T]]
@@ -205,8 +191,22 @@ class Account:
         return found
 
 
-def _is_before(row: Row, since: datetime) -> bool:
-    return bool(row["timestamp"] and row["timestamp"] < int(since.timestamp() * 1000))
+def _named_apart(
+    scope: Scope, rows: list[Balance], others: dict[str, Balance]
+) -> dict[str, Balance]:
+    def name(coin: str) -> str:
+        if scope.is_spot:
+            return spot_wallet(coin)
+        return f"{coin} ({scope.label})" if coin in others else coin
+
+    if scope.is_spot:
+        # Without a row that says "none", a spot order would be sized by the futures wallet.
+        lacking = (coin for coin in others if coin.isalnum())
+        rows = [
+            *(Balance(currency=c, total=Decimal(0), available=Decimal(0)) for c in lacking),
+            *rows,
+        ]
+    return {name(r.currency): structs.replace(r, currency=name(r.currency)) for r in rows}
 
 
 def _converted(history: Recent[Row], read: Callable[[Row], T | None]) -> Recent[T]:

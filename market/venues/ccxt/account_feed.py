@@ -43,6 +43,10 @@ class AccountFeed:
             self._sink.send(
                 Notice(id=f"barred-{label}", kind=NoticeKind.WARNING, title=title, text=text)
             )
+        if unlisted := session.quirks.unlisted_orders:
+            title = "Some orders are not shown"
+            text = f"{unlisted} Cancel all and Flatten do not reach those: check at the venue."
+            self._sink.send(Notice(id="unlisted", kind=NoticeKind.INFO, title=title, text=text))
         jobs = [
             self._poll(),
             self._send_cues(),
@@ -79,8 +83,12 @@ class AccountFeed:
         session, is_polled = self._session, False
         busy_seconds = REQUESTS_PER_POLL * session.exchange.rateLimit / 1000
         period = max(session.quirks.account_poll_seconds, 2 * busy_seconds)
+        warned_of = ""
         while True:
             now = time.monotonic()
+            if (warning := self._account.stops.warning) and warning.id != warned_of:
+                warned_of = warning.id
+                self._sink.send(warning)
             if not self._is_streaming and not is_polled:
                 self._sink.ready(polled=True)
                 self._reload_at = now + period
@@ -120,7 +128,8 @@ class AccountFeed:
 
         async def orders(exchange: Exchange) -> None:
             rows = await exchange.watch_orders(None, None, None, dict(scope.params))
-            self._pass_on(rows, account.read_order)
+            if not self._pass_on(rows, account.read_order):
+                self._cue(AccountPart.ORDERS)
             self._cue(AccountPart.BALANCES)
             if any(row.get("filled") for row in rows):
                 self._cue(AccountPart.POSITIONS, *([] if streams_fills else [AccountPart.FILLS]))
@@ -145,7 +154,9 @@ class AccountFeed:
             watchers["watchPositions"] = positions
         return [watcher for name, watcher in watchers.items() if has.get(name)]
 
-    def _pass_on(self, rows: list[Row], read: Callable[[Row], AccountEvent | None]) -> None:
+    def _pass_on(self, rows: list[Row], read: Callable[[Row], AccountEvent | None]) -> bool:
+        """Say whether none was left out."""
+        is_whole = True
         for row in rows:
             try:
                 event = read(row)
@@ -154,3 +165,6 @@ class AccountFeed:
             else:
                 if event:
                     self._sink.send(event)
+                else:
+                    is_whole = False
+        return is_whole

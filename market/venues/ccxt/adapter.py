@@ -111,6 +111,10 @@ class CcxtAdapter(Adapter):
         async with self._signed_in():
             return await self._account.order(symbol, order_id)
 
+    async def default_leverage(self, symbol: str) -> Decimal | None:
+        async with self._signed_in():
+            return await self._account.default_leverage(await self._symbol(symbol))
+
     async def profile(self) -> Sequence[tuple[str, str]]:
         await self.balances()
         wallets = [w.label for w in self._session.quirks.wallets(self._session.exchange)]

@@ -143,7 +143,7 @@ def ticker(row: Row) -> Ticker:
 def order(row: Row, *, is_listed_active: bool = False) -> Order:
     side = required(SIDES.get(row["side"]), "an order's side")
     quantity, filled, note = number(row["amount"]), number(row["filled"]), ""
-    if quantity is None:
+    if quantity is None or (filled and not quantity):
         quantity, note = required(filled, "an order's size"), "Sized by its cost"
     status = STATUSES.get(row["status"]) or (OrderStatus.OPEN if is_listed_active else None)
     if status is None:
@@ -154,7 +154,7 @@ def order(row: Row, *, is_listed_active: bool = False) -> Order:
         status = OrderStatus.CANCELLED  # ccxt calls some part-filled, then cancelled orders closed.
     kind = TYPES.get(row["type"], OrderType.OTHER)
     if trigger := positive(row.get("triggerPrice")):
-        kind, note = OrderType.OTHER, f"Triggers at {trigger}"
+        kind, note = OrderType.OTHER, f"Triggers at {plain(trigger)}"
     elif kind is OrderType.OTHER:
         note = to_text(row["type"]).replace("_", " ").capitalize()
     leg = to_text(row.get("leg")).lower()

@@ -52,13 +52,22 @@ def _usual_first(instrument: Instrument) -> tuple[object, ...]:
 
 # Accounts on one venue share one listing for as long as any of them holds it.
 _shared: WeakValueDictionary[VenueConfig, Listing] = WeakValueDictionary()
+_turns: WeakValueDictionary[tuple[VenueConfig, object], asyncio.Lock] = WeakValueDictionary()
 
 
 async def load_listing(config: VenueConfig, credentials: Credentials | None) -> Listing:
     """A listing read with credentials may be that account's own, so it is not shared."""
-    held = None if credentials else _shared.get(config)
-    if held and held.is_fresh:
-        return held
+    if credentials:
+        return await _load_in_thread(config, credentials)
+    # Accounts start together, and would otherwise each load a copy before any could be shared.
+    async with _turns.setdefault((config, asyncio.get_running_loop()), asyncio.Lock()):
+        listing = _shared.get(config)
+        if listing is None or not listing.is_fresh:
+            listing = _shared[config] = await _load_in_thread(config, None)
+        return listing
+
+
+async def _load_in_thread(config: VenueConfig, credentials: Credentials | None) -> Listing:
     loop = asyncio.new_event_loop()
     loading = loop.create_task(_load(config, credentials))
 
@@ -67,13 +76,10 @@ async def load_listing(config: VenueConfig, credentials: Credentials | None) -> 
             return loop.run_until_complete(loading)
 
     try:
-        listing = await asyncio.to_thread(run)
+        return await asyncio.to_thread(run)
     finally:
         with suppress(RuntimeError):  # The loop has closed unless we were cancelled.
             loop.call_soon_threadsafe(loading.cancel)
-    if not credentials:
-        _shared[config] = listing
-    return listing
 
 
 async def _load(config: VenueConfig, credentials: Credentials | None) -> Listing:

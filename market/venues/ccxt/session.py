@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cached_property
 from typing import Any
+from weakref import WeakSet
 
 from market.venues.base import Clock, Credentials, VenueConfig
 from market.venues.ccxt.failures import translate
@@ -41,6 +42,7 @@ class Session:
         self.clock = clock
         self.drops: defaultdict[str, deque[float]] = defaultdict(lambda: deque(maxlen=3))
         self._opening: asyncio.Task[None] | None = None
+        self._instances: WeakSet[Exchange] = WeakSet()
         self._relist_after = 0.0
         self._clock_lock = asyncio.Lock()
         self._clock_read_at = -math.inf
@@ -69,12 +71,15 @@ class Session:
             self.listing = await load_listing(self.config, credentials)
             if self.exchange is None:
                 self.exchange = await self.new_instance()
-            self.exchange.set_markets_from_exchange(self.listing.source)
+            # The streams' too, or each would keep alive the markets of the hour that it began in.
+            for instance in self._instances:
+                instance.set_markets_from_exchange(self.listing.source)
 
     async def new_instance(self) -> Exchange:
         """Whoever asks for one closes its `session`."""
         exchange = await asyncio.to_thread(new_exchange, self.config, self.credentials, self.clock)
         exchange.set_markets_from_exchange(self.listing.source)
+        self._instances.add(exchange)
         exchange.throttle = self._wait_for_turn
         exchange.session = open_session(self.config)
         return exchange

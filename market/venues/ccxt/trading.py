@@ -10,6 +10,7 @@ from market.types import Leg, MarginMode, Order, OrderRequest, OrderType, Positi
 from market.venues.ccxt.failures import Unchanged
 from market.venues.ccxt.quirks.base import Row
 from market.venues.ccxt.session import Session
+from market.venues.ccxt.stops import address
 from market.venues.errors import OutcomeUnknown, Rejected, Unreachable, Unsupported, VenueError
 from market.venues.wire import plain, to_text
 
@@ -102,7 +103,14 @@ class Trading:
         return is_hedged
 
     async def cancel(self, order: Order) -> None:
-        await self._session.write("cancelOrder", order.id, order.symbol)
+        session = self._session
+        order_id, params = address(session.quirks, order.id)
+        params |= await session.quirks.cancel_params(session.exchange, session.ask, order)
+        reply = await session.write("cancelOrder", order_id, order.symbol, params)
+        if reply is None:
+            raise OutcomeUnknown("The venue's reply does not say whether it took the cancel.")
+        if reply.get("status") == "rejected":
+            raise Rejected("The venue refused to cancel the order.")
 
     async def set_margin(
         self, position: Position, mode: MarginMode | None, leverage: Decimal | None

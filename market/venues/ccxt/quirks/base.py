@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 from msgspec import Struct
 
-from market.types import Leg, MarginMode, OrderRequest
+from market.types import Leg, MarginMode, Order, OrderRequest
 from market.venues.errors import Rejected
 
 Exchange: TypeAlias = Any  # An instance of one of ccxt's classes.
@@ -51,6 +51,8 @@ class Quirks:
     history_days: int | None = None  # How far back the exchange looks when given no start.
     history_needs_symbol = False
     streams_fills = False
+    stop_kinds: dict[str, Row] = {}  # The parameters that read or cancel one order of each kind.
+    unlisted_orders = "This exchange may keep stop orders in lists that Deskwatch does not read."
     clock_codes: tuple[str, ...] = ()
     missing_order_codes: tuple[str, ...] = ()
     uncertain_codes: tuple[str, ...] = ()  # Server faults that ccxt reports as refusals.
@@ -98,6 +100,15 @@ class Quirks:
         """For positions and active orders."""
         return self.markets(exchange)
 
+    def stop_lists(self, exchange: Exchange) -> Sequence[tuple[str, Scope]]:
+        """The lists beside that of the active orders, each with a key of `stop_kinds`."""
+        return [
+            (kind, Scope(scope.label, scope.params | params))
+            for scope in self.holdings(exchange)
+            if not scope.is_spot
+            for kind, params in self.stop_kinds.items()
+        ]
+
     def histories(self, exchange: Exchange) -> Sequence[Scope]:
         return self.markets(exchange)
 
@@ -120,10 +131,21 @@ class Quirks:
     async def positions(self, ask: Ask, params: Row) -> list[Row]:
         return list(await ask("fetchPositions", None, params))
 
+    async def leverages(self, exchange: Exchange, ask: Ask, symbol: str) -> list[object]:
+        """The setting of each leg and margin mode that an order could use."""
+        if not exchange.has.get("fetchLeverage"):
+            return []
+        row = await ask("fetchLeverage", symbol) or {}
+        return [row.get("longLeverage"), row.get("shortLeverage")]
+
     # Corrections to ccxt's structures. Sizes come out in contracts.
 
     def order(self, exchange: Exchange, row: Row) -> Row | None:
         """May add "leg", "marginMode" and "isLiquidation". `None` leaves the row out."""
+        return row
+
+    def stop(self, row: Row) -> Row:
+        """May add "leg", "marginMode", and "trailingFraction" or "trailingAmount"."""
         return row
 
     def fill(self, exchange: Exchange, row: Row) -> Row | None:
@@ -172,6 +194,9 @@ class Quirks:
             raise Rejected("Not sent: ccxt cannot choose a hedged leg on this exchange.")
         return params | {"hedged": True}
 
+    async def cancel_params(self, exchange: Exchange, ask: Ask, order: Order) -> Row:
+        return {}
+
     async def setting_params(
         self, exchange: Exchange, ask: Ask, symbol: str, leg: Leg, mode: MarginMode | None
     ) -> list[Row]:
@@ -193,6 +218,7 @@ class Checked(Quirks):
     )
     dials_per_second = 10
     streams_fills = True
+    unlisted_orders = ""
 
     def adapt(self, exchange: Exchange) -> None:
         # Deposit networks are all that it adds, and reading them takes wallet rights.

@@ -7,7 +7,7 @@ from decimal import Decimal
 from market.types import FillKind, Leg, OrderRequest
 from market.venues.ccxt.quirks.base import LINEAR, Ask, Checked, Exchange, Row, Scope
 from market.venues.errors import VenueError
-from market.venues.wire import plain
+from market.venues.wire import plain, to_decimal
 
 
 class BinanceUsdm(Checked):
@@ -21,6 +21,7 @@ class BinanceUsdm(Checked):
     page_size = 500
     history_days = 7
     history_needs_symbol = True
+    stop_kinds = {"stop": {"trigger": True}}
     uncertain_codes = ("-1000", "-1001", "-1006", "-1007")
 
     def markets(self, exchange: Exchange) -> Sequence[Scope]:
@@ -41,12 +42,26 @@ class BinanceUsdm(Checked):
                     row["leverage"] = settings.get(row["symbol"], {}).get("longLeverage")
         return rows
 
+    async def leverages(self, exchange: Exchange, ask: Ask, symbol: str) -> list[object]:
+        # ccxt's own method would first load the brackets and settings of every market.
+        rows = await ask("fapiPrivateGetSymbolConfig", {"symbol": exchange.market_id(symbol)})
+        return [row["leverage"] for row in rows]
+
     def order(self, exchange: Exchange, row: Row) -> Row | None:
         info = row["info"]
-        if "aid" in info:  # An untriggered stop, which the list of active orders never holds.
+        if "aid" in info:  # A stop order's push, which is only a cue to read their list.
             return None
         is_forced = (row["clientOrderId"] or "").startswith(("autoclose-", "adl_autoclose"))
         return row | {"leg": info.get("positionSide") or info.get("ps"), "isLiquidation": is_forced}
+
+    def stop(self, row: Row) -> Row:
+        info = row["info"]
+        percent = to_decimal(info.get("callbackRate"))
+        return row | {
+            "leg": info.get("positionSide"),
+            "reduceOnly": row["reduceOnly"] or info.get("closePosition") is True,
+            "trailingFraction": percent and plain(percent / 100),
+        }
 
     def fill(self, exchange: Exchange, row: Row) -> Row | None:
         info = row["info"]

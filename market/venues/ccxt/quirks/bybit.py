@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
-from market.types import FillKind, Leg, OrderRequest
+from market.types import FillKind, Leg, Order, OrderRequest, OrderType
 from market.venues.ccxt.quirks.base import (
     INVERSE,
     LINEAR,
@@ -21,6 +21,7 @@ from market.venues.errors import VenueError
 LEG_INDEXES = {Leg.NET: 0, Leg.LONG: 1, Leg.SHORT: 2}
 LEGS = {str(index): leg for leg, index in LEG_INDEXES.items()}
 FILL_KINDS = {"BustTrade": FillKind.LIQUIDATION, "AdlTrade": FillKind.DELEVERAGE}
+SPOT_STOP_FILTERS = {"Stop": "StopOrder", "tpslOrder": "tpslOrder"}
 BEYOND_LINEAR = (
     Scope("inverse", INVERSE),
     Scope("spot", SPOT),
@@ -85,6 +86,10 @@ class Bybit(Checked):
                     row["marginMode"] = "isolated" if mode == "ISOLATED_MARGIN" else "cross"
         return rows
 
+    async def leverages(self, exchange: Exchange, ask: Ask, symbol: str) -> list[object]:
+        # ccxt's own method reads one leg, and drops the fraction.
+        return [row["leverage"] for row in await ask("fetchPositions", [symbol])]
+
     def order(self, exchange: Exchange, row: Row) -> Row | None:
         info = row["info"]
         return row | {
@@ -133,6 +138,14 @@ class Bybit(Checked):
     ) -> Row:
         # With ccxt's own "hedged", a closing order loses its reduceOnly.
         return {"positionIdx": LEG_INDEXES[leg], "reduceOnly": request.closing}
+
+    async def cancel_params(self, exchange: Exchange, ask: Ask, order: Order) -> Row:
+        if order.type is not OrderType.OTHER or not exchange.market(order.symbol)["spot"]:
+            return {}
+        # A spot stop is found only under its own filter, until it triggers and keeps its id.
+        info = (await ask("fetchOrder", order.id, order.symbol))["info"]
+        name = SPOT_STOP_FILTERS.get(info.get("stopOrderType"))
+        return {"orderFilter": name} if name and info["orderStatus"] == "Untriggered" else {}
 
 
 def _widen(exchange: Exchange, endpoint: str) -> None:

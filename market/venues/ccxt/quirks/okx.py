@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from decimal import Decimal
+from typing import Any
 
 from market.types import FillKind, Leg, MarginMode, OrderRequest
 from market.venues.ccxt.quirks.base import Ask, Checked, Exchange, Row, Scope, with_volume_from
@@ -9,6 +10,7 @@ from market.venues.errors import Rejected
 from market.venues.wire import plain, to_decimal
 
 POSITION_MODES = {"long_short_mode": True, "net_mode": False}
+STOP_TYPES = ("conditional,oco", "trigger", "move_order_stop", "iceberg", "twap")
 FORCED = {
     "full_liquidation": FillKind.LIQUIDATION,
     "partial_liquidation": FillKind.LIQUIDATION,
@@ -27,11 +29,20 @@ class Okx(Checked):
     dials_per_second = 3
     page_size = 100
     history_days = 7
+    stop_kinds = {"stop": {"trigger": True}}
+    unlisted_orders = "Deskwatch does not read OKX's chase orders or trading bots."
     uncertain_codes = ("50004", "50013", "50026", "51149")
 
     def adapt(self, exchange: Exchange) -> None:
         super().adapt(exchange)
         with_volume_from(exchange, "parse_ohlcv", 5)
+        parse = exchange.parse_order
+
+        def parse_with_own_id(raw: Row, market: Row | None = None) -> Any:
+            # ccxt gives an order that a stop set off the stop's id, which cannot cancel it.
+            return parse(raw | {"algoId": ""} if "accFillSz" in raw else raw, market)
+
+        exchange.parse_order = parse_with_own_id
 
     def markets(self, exchange: Exchange) -> Sequence[Scope]:
         return [Scope(kind, {"type": kind}) for kind in ("swap", "spot")]
@@ -42,6 +53,9 @@ class Okx(Checked):
     def holdings(self, exchange: Exchange) -> Sequence[Scope]:
         return self.wallets(exchange)
 
+    def stop_lists(self, exchange: Exchange) -> Sequence[tuple[str, Scope]]:
+        return [("stop", Scope("trading", {"trigger": True, "ordType": t})) for t in STOP_TYPES]
+
     def histories(self, exchange: Exchange) -> Sequence[Scope]:
         return [Scope(kind, {"type": kind}) for kind in ("swap", "spot", "future", "option")]
 
@@ -51,12 +65,26 @@ class Okx(Checked):
     def next_page(self, rows: list[Row], pages_read: int) -> Row | None:
         return {"after": str(min(int(r["info"].get("billId") or r["id"]) for r in rows))}
 
+    async def leverages(self, exchange: Exchange, ask: Ask, symbol: str) -> list[object]:
+        replies = [await ask("fetchLeverage", symbol, {"marginMode": m.value}) for m in MarginMode]
+        return [row["lever"] for reply in replies for row in reply["info"]]
+
     def order(self, exchange: Exchange, row: Row) -> Row | None:
         info = row["info"]
         return row | {
             "leg": info.get("posSide"),
             "marginMode": info.get("tdMode"),
             "isLiquidation": info.get("category") in FORCED,
+        }
+
+    def stop(self, row: Row) -> Row:
+        info = row["info"]
+        return row | {
+            "amount": None if info.get("tgtCcy") == "quote_ccy" else info.get("sz") or None,
+            "leg": info.get("posSide"),
+            "marginMode": info.get("tdMode"),
+            "trailingFraction": info.get("callbackRatio"),
+            "trailingAmount": info.get("callbackSpread"),
         }
 
     def fill(self, exchange: Exchange, row: Row) -> Row | None:

@@ -24,6 +24,8 @@ from market.venues.wire import plain, to_decimal
 
 RESEED_SECONDS = 30.0
 RENEW_KEY_SECONDS = 600.0
+PUSHED_TIMES = ["createdTime", "createTime", "ct"]
+TRAILS = {"PROPORTION": "trailingFraction", "FIXED": "trailingAmount"}
 MARGIN_MODES = {"CROSSED": "cross", "ISOLATED": "isolated"}
 
 
@@ -36,6 +38,12 @@ class Xt(Checked):
     book_depth = 50  # As deep as a snapshot goes.
     page_size = 100
     streams_fills = False  # Pushed fills have no id, so ccxt keeps one per symbol.
+    stop_kinds = {
+        "trigger": {"trigger": True},
+        "stop": {"stopLossTakeProfit": True},
+        "trailing": {"trailing": True},
+    }
+    unlisted_orders = "Deskwatch does not read XT's spot stop orders or planned reversals."
     clock_codes = ("AUTH_105",)
     missing_order_codes = ("ORDER_005",)
     uncertain_codes = ("500", "502", "FAILURE")
@@ -51,6 +59,9 @@ class Xt(Checked):
             return watch_ticker(symbol)
 
         exchange.watch_ticker = watch_either_ticker
+        parse = exchange.parse_ws_order
+        # Given times, ccxt answers a push about an older order with a newer order instead.
+        exchange.parse_ws_order = lambda *pushed: parse(*pushed) | {"timestamp": None}
 
     def tap(self, exchange: Exchange) -> Tap:
         return _Frames(exchange).see
@@ -67,6 +78,13 @@ class Xt(Checked):
         scopes = super().markets(exchange)
         return [structs.replace(s, is_streamed=s.params != INVERSE) for s in scopes]
 
+    def stop_lists(self, exchange: Exchange) -> Sequence[tuple[str, Scope]]:
+        # ccxt leaves the size out for trailing orders, and ten would pass for the whole list.
+        return [
+            (kind, Scope(scope.label, scope.params | {"size": self.page_size}))
+            for kind, scope in super().stop_lists(exchange)
+        ]
+
     def past_order_calls(self, exchange: Exchange, scope: Scope) -> Sequence[tuple[str, ...]]:
         return [("fetchOrders",) if scope.is_spot else ("fetch_orders_by_status", "HISTORY")]
 
@@ -76,23 +94,40 @@ class Xt(Checked):
     def next_page(self, rows: list[Row], pages_read: int) -> Row | None:
         return None if _is_spot(rows[0]) else {"page": pages_read + 1}
 
+    async def leverages(self, exchange: Exchange, ask: Ask, symbol: str) -> list[object]:
+        market = exchange.market(symbol)
+        method = f"private{market['subType'].title()}GetFutureTradeV1PositionLeverageList"
+        result = (await ask(method, {"symbol": market["id"]}))["result"] or []
+        rows = result["items"] if isinstance(result, dict) else result
+        return [row["leverage"] for row in rows]
+
     def order(self, exchange: Exchange, row: Row) -> Row | None:
         info = row["info"]
         state = info.get("state") or info.get("st")
         status = "canceled" if state == "PARTIALLY_CANCELED" else exchange.parse_order_status(state)
         kind = info.get("orderType") or info.get("type") or info.get("tp") or ""
-        row = row | {"status": status, "type": kind.lower()}
+        created = row["timestamp"] or exchange.safe_integer_n(info, PUSHED_TIMES)
+        row = row | {"status": status, "type": kind.lower(), "timestamp": created}
+        if "st" in info:
+            # A spot push may leave out the size, and counts a market buy in the quote currency.
+            is_whole = info.get("oq") and kind and (kind, row["side"]) != ("MARKET", "buy")
+            return row | {"lastUpdateTimestamp": info.get("t")} if is_whole else None
         if _is_spot(row):
             return row
         return row | {
             "amount": info["origQty"],
             "filled": info.get("executedQty"),
-            "timestamp": info.get("createdTime"),
             "lastUpdateTimestamp": info.get("updatedTime"),
             "leg": info.get("positionSide"),
             "marginMode": MARGIN_MODES.get(info.get("positionType")),
             "isLiquidation": info.get("forceClose") is True,
         }
+
+    def stop(self, row: Row) -> Row:
+        info = row["info"]
+        if trail := TRAILS.get(info.get("callback")):
+            row = row | {trail: info.get("callbackVal")}
+        return row | {"amount": info.get("origQty"), "leg": info.get("positionSide")}
 
     def fill(self, exchange: Exchange, row: Row) -> Row | None:
         return row | {"amount": row["info"]["quantity"]}
@@ -171,6 +206,10 @@ class _Frames:
             return True
         if str(frame.get("code", 0)) != "0":
             raise Unreachable("The venue refused the subscription.")
+        if (
+            "code" in frame
+        ):  # An acknowledgement, which ccxt trips over on the spot account's socket.
+            return False
         return frame.get("topic") != "depth_update" or self._is_news(frame["data"])
 
     def _is_news(self, delta: Row) -> bool:

@@ -124,7 +124,9 @@ class Replay:
                 continue
             frame = message.json()
             self.heard.append(frame)
-            if frame.get("op") == "login":
+            if frame.get("method") == "SUBSCRIBE":
+                await socket.send_json({"id": frame["id"], "result": None})
+            elif frame.get("op") == "login":
                 await socket.send_json({"event": "login", "code": "0"})
             elif frame.get("op") in ("auth", "ping"):
                 reply = "pong" if frame["op"] == "ping" else ""

@@ -221,3 +221,17 @@ async def test_a_watch_that_returns_without_waiting_cannot_hog_the_loop(public):
     task.cancel()
     await asyncio.wait([task])
     assert len(calls) % sockets.MOST_IDLE_RETURNS == 0
+
+
+async def test_accounts_and_streams_hold_one_list_of_markets_between_them(xt, connect):
+    adapters = [connect(xt.kind, xt.rest_url, keys) for keys in (None, *xt.accounts.values())]
+    await asyncio.gather(*(adapter.instruments() for adapter in adapters))
+    assert len(xt.control.requests(path="/v4/public/symbol")) == 1
+    session = adapters[0]._session
+    first, streaming = session.listing, await session.new_instance()
+    await streaming.session.close()
+    assert all(each._session.exchange.markets is streaming.markets for each in adapters)
+    first._loaded_at = session._relist_after = float("-inf")
+    await session.open()
+    await eventually(lambda: session.listing is not first)
+    assert streaming.markets is session.listing.source.markets is not first.source.markets

@@ -25,5 +25,5 @@ def test_the_probe_reports_the_demo_account_and_writes_nothing(xt, monkeypatch, 
 
     assert held(report["positions"]) == held(xt.control.positions("main"))
     assert {o["id"] for o in report["orders"]} == {o["id"] for o in xt.control.open_orders("main")}
-    assert not xt.control.requests("POST")
+    assert {sent["path"] for sent in xt.control.requests("POST")} <= {"/sapi.xt.com/v4/ws-token"}
     assert not [secret for secret in xt.accounts["main"].values() if secret in printed]

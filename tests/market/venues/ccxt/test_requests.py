@@ -220,3 +220,19 @@ async def test_errors_quote_no_url_signature_key_or_body(venue):
         told = "".join(traceback.format_exception(caught.value))
         secrets = ["://", "signature=", KEYS["key"], "pqia91", "192.0.2.7", "private-detail"]
         assert not [s for s in (*secrets, server.seen[-1].fields["signature"]) if s in told]
+
+
+async def test_leverage_without_a_position_is_told_only_where_every_order_would_get_it(venue):
+    binance, unified, okex = [await venue(name) for name in ("binanceusdm", "bybit", "okx")]
+    binance.answers["/symbolConfig?symbol=BTCUSDT"] = [{"symbol": "BTCUSDT", "leverage": 21}]
+    assert await binance.adapter.default_leverage(BTC) == 21
+    flat = {"symbol": "BTCUSDT", "size": "0", "side": "", "leverage": "4.5"}
+    for short, told in (("4.5", D("4.5")), ("10", None)):
+        legs = [flat | {"positionIdx": 1}, flat | {"positionIdx": 2, "leverage": short}]
+        unified.answers["/v5/position/list?symbol="] = bybit(legs)
+        assert await unified.adapter.default_leverage(BTC) == told
+    okex.answers["/leverage-info"] = okx({"instId": "BTC-USDT-SWAP", "lever": "3"})
+    assert await okex.adapter.default_leverage(BTC) == 3
+    assert await okex.adapter.default_leverage("BTC/USDT") is None
+    okex.answers["/leverage-info?isolated"] = okx({"instId": "BTC-USDT-SWAP", "lever": "20"})
+    assert await okex.adapter.default_leverage(BTC) is None

@@ -12,6 +12,7 @@ from market.types import (
     AccountPart,
     Leg,
     MarginMode,
+    Notice,
     Order,
     OrderRequest,
     OrderStatus,
@@ -77,7 +78,7 @@ async def test_the_demo_account_reads_as_the_exchange_holds_it(xt, connect):
     assert {b.currency: (b.total, b.available) for b in await adapter.balances()} == {
         coin: (round(b["total"], 8), round(b["available"], 8))
         for coin, b in truth.balances("main").items()
-    }
+    } | {"BTC (spot)": (0, 0)}
     assert {(o.id, o.quantity, o.price, o.closing) for o in await adapter.active_orders()} == {
         (o["id"], o["quantity"], o["price"], o["reduce_only"]) for o in truth.open_orders("main")
     }
@@ -90,7 +91,7 @@ async def test_the_demo_account_reads_as_the_exchange_holds_it(xt, connect):
         (o["id"], o["status"]) for o in truth.orders("main") if o["status"] != "open"
     }
     assert fills.is_complete and past.is_complete
-    assert await adapter.profile() == [("Wallets shown", "futures, coin-margined")]
+    assert await adapter.profile() == [("Wallets shown", "futures, coin-margined, spot")]
 
 
 @pytest.mark.parametrize("symbol", [BTC, INVERSE])
@@ -138,7 +139,7 @@ async def test_half_told_pushes_ask_for_reads_that_miss_no_fill(xt, trader):
         xt.control.place("empty", BTC, "sell", 12_000)
         wanted = {AccountPart.FILLS, AccountPart.POSITIONS, AccountPart.BALANCES}
         await eventually(lambda: reloaded(stream) >= wanted)
-        assert all(isinstance(event, Order | Reload) for event in stream.events)
+        assert all(isinstance(event, Order | Reload | Notice) for event in stream.events)
         stream.events.clear()
         xt.control.send_garbage()
         await eventually(lambda: reloaded(stream) == set(AccountPart))
