@@ -16,8 +16,6 @@ from accounts.people.sessions import end_sessions
 from dashboard.people.forms import NewPasswordForm, PreferencesForm, ProofForm
 from dashboard.web import Request, problems_reply, toast
 
-INTERVENTIONS_SHOWN = 50
-
 
 @require_GET
 def me(request: Request) -> HttpResponse:
@@ -27,7 +25,7 @@ def me(request: Request) -> HttpResponse:
         "password_form": NewPasswordForm(request.user.username),
         "authenticator": authenticator_of(request.user),
         "is_required": Team.is_second_factor_required(),
-        "interventions": request.user.interventions.all()[:INTERVENTIONS_SHOWN],
+        "interventions": request.user.interventions.all(),
     }
     return render(request, "people/me.html", context)
 

@@ -16,7 +16,6 @@ from accounts.people.sessions import RENEWAL_INTERVAL
 from dashboard.web import Request
 
 NEWS_AGE = timedelta(days=7)
-MOST_NEWS = 5
 
 
 class DoorMiddleware(MiddlewareMixin):
@@ -52,7 +51,7 @@ def _tell_news(request: Request) -> None:
     untold = request.user.interventions.filter(
         pk__gt=request.session.get("told", 0), time__gt=timezone.now() - NEWS_AGE
     )
-    if news := list(untold[:MOST_NEWS]):
+    if news := list(untold):
         request.session["told"] = news[0].pk
-        text = " ".join(each.text for each in reversed(news))
+        text = " ".join(dict.fromkeys(each.text for each in reversed(news)))
         messages.error(request, f"{text} Not expected? See Preferences and password.")

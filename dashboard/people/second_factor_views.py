@@ -107,7 +107,8 @@ def _ask_for_both_factors(request: Request, title: str, effect: str) -> HttpResp
 @sensitive_post_parameters()
 @require_http_methods(["GET", "POST"])
 def new_recovery_codes(request: Request) -> HttpResponse:
-    if reply := _ask_for_both_factors(request, "Make new codes", "The old ones stop working."):
+    effect = "Your present recovery codes stop working."
+    if reply := _ask_for_both_factors(request, "Make new recovery codes", effect):
         return reply
     codes = replace_recovery_codes(request.user.authenticator)
     AuditEntry.objects.record(request.user, None, "replace recovery codes")
