@@ -1,9 +1,11 @@
 """Encrypts what must never come back out, with keys that live apart from the database."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
 from cryptography.fernet import Fernet, InvalidToken, MultiFernet
 from django.apps import apps
@@ -17,14 +19,40 @@ class VaultError(Exception):
     pass
 
 
+def flush_to_disk(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
 def write_private(path: Path, text: str) -> None:
     """Replace `path` whole or not at all, readable by its owner alone."""
+    path = path.resolve()
     draft = path.with_name(f"{path.name}.{os.getpid()}.new")
-    with open(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "w") as file:
-        file.write(text)
-        file.flush()
-        os.fsync(file.fileno())
-    draft.replace(path)
+    try:
+        draft.touch(0o600)
+        draft.write_text(text)
+        flush_to_disk(draft)
+        if path.exists() and os.geteuid() == 0:
+            # After a rotation under sudo, the server must still be able to read it.
+            os.chown(draft, path.stat().st_uid, path.stat().st_gid)
+        draft.replace(path)
+        # A power cut must not undo the rename once something has been stored under a new key.
+        flush_to_disk(path.parent)
+    except OSError as error:
+        with suppress(OSError):
+            draft.unlink()
+        raise VaultError(f"{path} cannot be written ({error.strerror}).") from None
+
+
+def write_keys(keys: Sequence[str], path: Path | None = None) -> None:
+    write_private(path or settings.ENCRYPTION_KEY_FILE, "".join(f"{key}\n" for key in keys))
+
+
+def new_key() -> str:
+    return Fernet.generate_key().decode()
 
 
 def read_keys() -> list[str]:
@@ -35,7 +63,8 @@ def read_keys() -> list[str]:
     except OSError as error:
         raise VaultError(
             f"The encryption key {path} cannot be read ({error.strerror}). "
-            "Restore it from your backup. Nothing was changed."
+            "Restore it from your backup. Nothing was changed. "
+            "If it is lost for good, see `deskwatch forget_secrets --help`."
         ) from None
 
 
@@ -62,7 +91,7 @@ def seal(secret: str) -> str:
 def unseal(sealed: str) -> str:
     try:
         return _cipher().decrypt(sealed).decode()
-    except InvalidToken:
+    except (InvalidToken, ValueError):
         raise VaultError(
             "This secret was stored under another encryption key. "
             "Restore that key file, or enter the secret again."
@@ -74,26 +103,43 @@ def sealed_columns() -> Iterator[tuple[type[models.Model], str]]:
         yield from ((model, f.name) for f in model._meta.fields if isinstance(f, SealedField))
 
 
+class StoredSecret(NamedTuple):
+    model: type[models.Model]
+    column: str
+    pk: int
+    sealed: str
+
+    @property
+    def unchanged_row(self) -> models.QuerySet[models.Model]:
+        """Empty if somebody has stored another secret there since."""
+        return self.model._base_manager.filter(pk=self.pk, **{self.column: self.sealed})
+
+
+def stored_secrets() -> list[StoredSecret]:
+    return [
+        StoredSecret(model, column, pk, sealed)
+        for model, column in sealed_columns()
+        for pk, sealed in model._base_manager.values_list("pk", column)
+        if sealed
+    ]
+
+
 def ensure_key() -> None:
     """Make the key on a first start. Never replace one that stored secrets depend on."""
     path: Path = settings.ENCRYPTION_KEY_FILE
-    stored = [
-        sealed
-        for model, column in sealed_columns()
-        for sealed in model._default_manager.values_list(column, flat=True)
-        if sealed
-    ]
+    stored = [secret.sealed for secret in stored_secrets()]
     if not stored and not path.exists():
-        write_private(path, Fernet.generate_key().decode() + "\n")
+        write_keys([new_key()])
     _cipher()
-    if stored and not any(map(_opens, stored)):
+    if stored and not any(map(opens, stored)):
         raise VaultError(
             f"The encryption key {path} is not the one that this database's secrets were "
-            "stored under. Restore the right one from your backup. Nothing was changed."
+            "stored under. Restore the right one from your backup. Nothing was changed. "
+            "If it is lost for good, see `deskwatch forget_secrets --help`."
         )
 
 
-def _opens(sealed: str) -> bool:
+def opens(sealed: str) -> bool:
     try:
         unseal(sealed)
     except VaultError:

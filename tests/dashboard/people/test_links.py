@@ -2,6 +2,7 @@ from concurrent.futures import ThreadPoolExecutor
 from threading import Barrier
 
 import pytest
+from django.core.management import CommandError, call_command
 from django.db import connection
 from django.utils import timezone
 
@@ -145,3 +146,18 @@ def test_a_reset_lifts_a_lockout_but_not_the_second_factor(desk):
     browser.give_code(code_of(secret))
     assert browser.is_in
     assert Browser().log_in("owner", NEW_PASSWORD).status_code == 302
+
+
+def test_a_command_lets_a_locked_out_administrator_back_in(desk, capsys):
+    enrol(desk.admin.user)
+    browser = Browser()
+    for _ in range(5):
+        browser.log_in("admin", "forgotten")
+    with pytest.raises(CommandError, match="Administrators: admin"):
+        call_command("recover_admin", "nobody")
+    call_command("recover_admin", "ADMIN")
+    assert "still needed" in capsys.readouterr().out
+    assert browser.log_in("admin")["Location"].startswith("/login/code/")
+    call_command("recover_admin", "admin", "--reset-second-factor")
+    browser.use_link(token_in(capsys.readouterr().out))
+    assert "by a command on the server" in text_of(browser.get("/people/"))

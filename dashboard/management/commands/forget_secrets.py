@@ -1,0 +1,35 @@
+from argparse import ArgumentParser
+from collections import Counter
+from typing import Any
+
+from django.core.management import CommandError
+
+from accounts import rekeying
+from dashboard.management.desk_command import DeskCommand
+
+
+class Command(DeskCommand):
+    help = (
+        "When the encryption key is lost for good, erase the secrets that it protected, so that "
+        "the desk starts again. People, accounts and history stay. Without --yes, only counts them."
+    )
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument("--yes", action="store_true", help="erase them; this cannot be undone")
+
+    def handle(self, *args: Any, yes: bool, **options: Any) -> None:
+        lost = Counter(secret.model._meta.verbose_name_plural for secret in rekeying.lost_secrets())
+        if not lost:
+            self.stdout.write("No stored secret is unreadable. Nothing was changed.")
+            return
+        summary = ", ".join(f"{kind}: {count}" for kind, count in lost.items())
+        if not yes:
+            raise CommandError(
+                f"No key opens the secrets of these: {summary}. Nothing was changed. "
+                "If the key file cannot be found, add --yes to erase them."
+            )
+        rekeying.forget_lost_secrets()
+        self.stdout.write(
+            f"Erased the secrets of these: {summary}.\nOwners must enter their exchange keys "
+            "again, administrators the alert destinations, and everyone their second factor."
+        )
