@@ -10,6 +10,7 @@ def hurry_recorder(monkeypatch):
     monkeypatch.setattr(SUMMARY, "gap_seconds", 0.1)
     monkeypatch.setattr(recorder, "READ_SECONDS", 0.05)
     monkeypatch.setattr(recorder, "YOUNG_SNAPSHOT_EVERY", timedelta(seconds=0.2))
+    monkeypatch.setattr(recorder, "SETTLING", timedelta(seconds=0.2))
     monkeypatch.setattr("market.follower.RELOAD_GAP_SECONDS", 0.1)
     monkeypatch.setattr("market.venues.stream.LONGEST_RETRY_SECONDS", 0.25)
     # Or a test that runs over midnight would see the day start again.

@@ -28,6 +28,8 @@ THIN_SECONDS = 3600
 SHORTEST_GAP = timedelta(seconds=10)
 # Just after a fill, the balance may show it and the position not yet, or the reverse.
 SETTLING = timedelta(seconds=3)
+# A reading older than this may not be shown as live.
+CURRENT_FOR = timedelta(seconds=3)
 
 
 async def record_equity(account_id: int, connection: Connection, publisher: Publisher) -> None:
@@ -87,7 +89,7 @@ class _Recorder:
             return Snapshot(self._status())
         notices, now = self._notices.snapshot.data, datetime.now(UTC)
         leveraged = summary.leveraged(holdings, instruments)
-        is_current = self._latest is not None and now - self._latest.time < SETTLING
+        is_current = self._latest is not None and now - self._latest.time < CURRENT_FOR
         brief = Summary(
             equity=summary.equity_in(assets),
             unrealised=summary.unrealised_in(assets),
@@ -109,7 +111,7 @@ class _Recorder:
         if tally is None or tally.time < midnight(now):
             return None
         # An account that is marked stale keeps its last figure. A live one must not.
-        return None if self._status().is_live and now - tally.time > SETTLING else tally.day
+        return None if self._status().is_live and now - tally.time > CURRENT_FOR else tally.day
 
     async def read(self) -> None:
         now, assets, last = datetime.now(UTC), self._assets.snapshot.data, self._latest

@@ -40,7 +40,7 @@ def test_pnl_follows_trading_and_not_deposits_through_an_outage_and_a_restart(
     control, topic = sandbox.control, SUMMARY.of(account.source)
     today_becomes(desk, account, USDT=0)
     control.deposit("empty", "USDT", 5000)
-    summary = desk.live(topic, lambda s: s.equity["USDT"] == 105_000)
+    summary = desk.live(topic, lambda s: s.today and s.equity["USDT"] == 105_000)
     assert summary.today.pnl == {} and not summary.today.is_whole
 
     control.place("empty", "BTC/USDT", "buy", 10, leverage=10, isolated=True)
@@ -48,7 +48,14 @@ def test_pnl_follows_trading_and_not_deposits_through_an_outage_and_a_restart(
     control.set_price("BTC/USDT", 51_000)
     # 0.1 BTC bought at 50,000.5, and the wallet has paid the fee.
     today_becomes(desk, account, USDT=Decimal("99.95") + wallet(sandbox, "USDT") - 105_000)
-    summary = desk.live(topic, lambda s: len(s.stakes) == 2 and s.unrealised.get("USDT", 0) > 99)
+    marked = {"USDT": Decimal("99.95"), "BTC": 5000 / Decimal(50_000) - 5000 / Decimal("49999.5")}
+
+    def is_marked(summary):
+        gains = [(summary.unrealised.get(coin) or 0) - gain for coin, gain in marked.items()]
+        is_whole = summary.today and summary.margin and all(s.amount for s in summary.stakes)
+        return is_whole and max(map(abs, gains)) < Decimal("1e-9")
+
+    summary = desk.live(topic, is_marked)
     assert sorted(stake.amount for stake in summary.stakes) == [Decimal("-0.1"), Decimal("0.1")]
     assert (summary.nearest.name, round(summary.nearest.distance, 3)) == (
         "BTC/USDT",
