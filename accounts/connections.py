@@ -8,13 +8,18 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import TypeVar
 
+from django.conf import settings
+from django.utils.crypto import salted_hmac
+
 from accounts.models import Account
 from accounts.vault import VaultError, unseal
 from market.loop import on_loop, spawn
 from market.models import Venue
+from market.shared_throttle import SharedThrottle
 from market.venues.base import Adapter, Credentials, VenueConfig
 from market.venues.errors import BadCredentials, Unreachable
 from market.venues.registry import adapter_class
+from market.venues.throttle import Throttle
 
 T = TypeVar("T")
 
@@ -51,13 +56,19 @@ class Connection:
     def make_adapter(self) -> Adapter:
         if self.idle_reason:
             raise Unreachable(self.idle_reason)
-        credentials = None
-        if self.sealed_credentials:
-            try:
-                credentials = Credentials(**json.loads(unseal(self.sealed_credentials)))
-            except VaultError as error:
-                raise BadCredentials(str(error)) from None
-        return adapter_class(self.config.kind)(self.config, credentials)
+        try:
+            values = json.loads(unseal(self.sealed_credentials)) if self.sealed_credentials else {}
+        except VaultError as error:
+            raise BadCredentials(str(error)) from None
+        credentials = Credentials(**values) if self.sealed_credentials else None
+        return adapter_class(self.config.kind)(self.config, credentials, self._throttle(values))
+
+    def _throttle(self, credentials: dict[str, str]) -> Throttle:
+        if not settings.REDIS_URL:
+            return Throttle()
+        # Named for the keys, as the venue counts, but in a way that gives nothing of them away.
+        counted = json.dumps([self.config.kind, self.config.rest_url, credentials], sort_keys=True)
+        return SharedThrottle(salted_hmac("throttle", counted, algorithm="sha256").hexdigest()[:16])
 
 
 @dataclass
@@ -69,6 +80,7 @@ class _Open:
 
 
 _open: dict[Connection, _Open] = {}
+_closing: set[asyncio.Task[None]] = set()
 
 
 @contextmanager
@@ -92,7 +104,18 @@ def adapter_for(connection: Connection, *, retire: bool = False) -> Iterator[Ada
 
 
 def _close(connection: Connection) -> None:
-    spawn(_open.pop(connection).adapter.close())
+    closing = spawn(_open.pop(connection).adapter.close())
+    _closing.add(closing)
+    closing.add_done_callback(_closing.discard)
+
+
+async def close_adapters() -> None:
+    """For a process that is ending."""
+    for connection, held in list(_open.items()):
+        if held.closing and held.users == 0:
+            held.closing.cancel()
+            _close(connection)
+    await asyncio.gather(*_closing, return_exceptions=True)
 
 
 _venue_calls: ContextVar[list[str]] = ContextVar("venue_calls")

@@ -3,15 +3,19 @@
 import asyncio
 import signal
 import socket
-from collections.abc import Callable, Coroutine
-from contextlib import suppress
+from collections.abc import Callable
 from typing import Any
 
 from django.core.management import CommandError
 
-from market.loop import adopt_running_loop, spawn, stop
+from dashboard.operations import lifetime
+from dashboard.operations.reports import reporter
+from market.loop import spawn
 
 DRAIN_SECONDS = 30
+# Pages get a moment to finish as well, but a long export does not hold up a restart.
+READ_DRAIN_SECONDS = 3
+STOPPING = b"<p data-problem>Deskwatch is restarting, so this attempt was not sent. Try again.</p>"
 LARGEST_INCOMING_FRAME = 64 * 1024
 # Daphne holds what we send to this limit too, and a full board's first message is large.
 LARGEST_SOCKET_MESSAGE = 8 * 1024 * 1024
@@ -33,9 +37,7 @@ def address_of(listener: socket.socket) -> str:
 
 
 class Server:
-    def __init__(
-        self, listener: socket.socket, background: Callable[[], Coroutine[Any, Any, None]] | None
-    ) -> None:
+    def __init__(self, listener: socket.socket, background: lifetime.Background | None) -> None:
         # Importing daphne installs Twisted's reactor, which only a server may do.
         import daphne.server
         from twisted.internet import reactor
@@ -49,6 +51,7 @@ class Server:
         self._background = background
         self._tasks: list[asyncio.Task[None]] = []
         self._writes: set[asyncio.Task[Any]] = set()
+        self._reads: set[asyncio.Task[Any]] = set()
         self._port: Any = None
         self._daphne = daphne.server.Server(
             self._serve,
@@ -60,6 +63,8 @@ class Server:
             application_close_timeout=DRAIN_SECONDS,
             server_name="deskwatch",
         )
+        # Its own clean-up fails on a connection whose application has ended; `_drain` does that.
+        self._daphne.kill_all_applications = lambda: None
         self._daphne.endpoints = []  # It insists on one, but gets our bound socket instead.
 
     def run(self, on_ready: Callable[[], None]) -> None:
@@ -78,32 +83,36 @@ class Server:
             spawn(self._drain())
 
     def _start(self, on_ready: Callable[[], None]) -> None:
-        adopt_running_loop()
+        from dashboard.operations.wire_limits import BoundedHttp, BoundedSocket
+
+        self._daphne.ws_factory.protocol = BoundedSocket
         self._listener.setblocking(False)
         self._port = self._reactor.adoptStreamPort(
-            self._listener.fileno(), self._listener.family, self._daphne.http_factory
+            self._listener.fileno(), self._listener.family, BoundedHttp(self._daphne)
         )
         self._listener.close()
-        if self._background:
-            self._tasks.append(spawn(self._background()))
+        reporter.serves_pages = True
+        self._tasks = lifetime.begin(self._background)
         on_ready()
 
     async def _serve(self, scope: Any, receive: Any, send: Any) -> None:
-        task = asyncio.current_task()
-        if task and scope.get("method") == "POST":
-            self._writes.add(task)
-            task.add_done_callback(self._writes.discard)
+        if scope["type"] == "http" and (task := asyncio.current_task()):
+            if self._port is None:
+                return await _turn_away(send)  # It came on a connection that was already open.
+            requests = self._writes if scope["method"] == "POST" else self._reads
+            requests.add(task)
+            task.add_done_callback(requests.discard)
         await self._application(scope, receive, send)
 
     async def _drain(self) -> None:
-        with suppress(TimeoutError):
-            async with asyncio.timeout(DRAIN_SECONDS):
-                while self._writes:
-                    await asyncio.wait(set(self._writes))
-        await stop(*self._tasks)
-        # Daphne's own clean-up fails on a connection whose application has already ended.
-        connections = self._daphne.connections
-        for protocol in [p for p in connections if "application_instance" not in connections[p]]:
-            connections[protocol]["application_instance"] = self.loop.create_future()
-        await stop(*(asyncio.all_tasks() - {asyncio.current_task()}))
+        for requests, seconds in ((self._writes, DRAIN_SECONDS), (self._reads, READ_DRAIN_SECONDS)):
+            if requests:
+                await asyncio.wait(set(requests), timeout=seconds)
+        await lifetime.end(self._tasks)
         self._daphne.stop()
+
+
+async def _turn_away(send: Any) -> None:
+    headers = [(b"Content-Type", b"text/html; charset=utf-8"), (b"Retry-After", b"2")]
+    await send({"type": "http.response.start", "status": 503, "headers": headers})
+    await send({"type": "http.response.body", "body": STOPPING})

@@ -1,15 +1,28 @@
 """What every long-running command does before it starts."""
 
+import atexit
 import ipaddress
+import logging.config
+import resource
 from argparse import ArgumentParser
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from django.conf import settings
 from django.core.management import CommandError, call_command
-from django.db import OperationalError, connection
+from django.db import connection
 from filelock import FileLock, Timeout
 
 from accounts.vault import VaultError, ensure_key
+from dashboard.operations import joining
+from dashboard.operations.claim import open_claim
+from dashboard.operations.reports import reporter
+from market.deployment import deployment_name
+from market.outages import CalmFilter, failed_service, first_line
+
+# Each browser tab is an open file, and the usual limit is 1,024.
+OPEN_FILES = 65_536
 
 _held_locks: list[FileLock] = []
 
@@ -44,15 +57,54 @@ def claim_data_folder() -> None:
 
 
 def prepare_storage() -> None:
-    if not settings.REDIS_URL:
+    """Raises `CommandError` with the reason if this process cannot run."""
+    _prepare_process()
+    if settings.REDIS_URL:
+        joining.check_redis()
+    else:
         claim_data_folder()
-    if connection.vendor == "sqlite":
-        Path(connection.settings_dict["NAME"]).touch(0o600)
     try:
-        with FileLock(settings.DATA_DIR / "migrate.lock"):
-            call_command("migrate", interactive=False, verbosity=0, skip_checks=True)
-            ensure_key()
-    except OperationalError as error:
-        raise CommandError(f"The database cannot be opened: {error}") from None
+        _open_database()
     except VaultError as error:
         raise CommandError(str(error)) from None
+    except Exception as error:
+        if service := failed_service(error):
+            raise CommandError(f"{service} cannot be opened: {first_line(error)}") from None
+        raise
+
+
+def _prepare_process() -> None:
+    # In the settings, since loading the ASGI application sets logging up from them again.
+    log_settings: dict[str, Any] = settings.LOGGING
+    log_settings["handlers"]["console"]["filters"] = [CalmFilter()]
+    logging.config.dictConfig(log_settings)
+    now, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = OPEN_FILES if most == resource.RLIM_INFINITY else min(most, OPEN_FILES)
+    if 0 <= now < wanted:
+        with suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, most))
+
+
+def _open_database() -> None:
+    if connection.vendor == "sqlite":
+        path = Path(connection.settings_dict["NAME"])
+        try:
+            path.touch(0o600)
+        except OSError as error:
+            raise CommandError(f"The database {path} cannot be opened: {error.strerror}") from None
+    else:
+        atexit.register(connection.close_pool)  # type: ignore[attr-defined]
+    claim = open_claim()
+    with claim.turn_to_start():
+        is_alone = joining.claim_database(claim)
+        call_command("migrate", interactive=False, verbosity=0, skip_checks=True)
+        joining.store_supplied_key()
+        if settings.REDIS_URL:
+            deployment_name()
+            joining.meet_others(claim, is_alone)
+        ensure_key()
+        if settings.REDIS_URL:
+            # Before the next process has its turn, so that it finds this one's keys to compare.
+            reporter.send(reporter.describe())
+    if connection.vendor != "sqlite":
+        connection.close()  # Back to the pool: this thread is about to become the event loop.

@@ -45,6 +45,7 @@ class Feed:
         """With an error in place of a catalogue, every topic reports that error."""
         self.source = source
         self.streams: set[Stream[Any]] = set()
+        self.past_reconnects = self.past_skipped = 0  # Of streams that have ended.
         self._catalogue = catalogue
         self._publisher = publisher
         self._tasks: dict[_Key, asyncio.Task[None]] = {}
@@ -99,6 +100,8 @@ class Feed:
             await stream.run()
         finally:
             self.streams.discard(stream)
+            self.past_reconnects += stream.reconnects
+            self.past_skipped += stream.skipped
 
     async def _publish_simple(self, name: str, symbol: str) -> None:
         kind, make_state, method = _SIMPLE[name]

@@ -9,6 +9,7 @@ from typing import Any, Generic, Self, TypeVar
 
 from msgspec import structs
 
+from market.layers import MISSED, dropped
 from market.loop import repeat, spawn
 from market.store import DEMAND_GROUP, PULSE_GROUP, VOUCHED_SECONDS, layer, with_cache
 from market.topics import Snapshot, Topic
@@ -23,11 +24,13 @@ REJOIN_SECONDS = 5.0
 # Keeps a topic warm between a page's first load and its socket, or two orders in a row.
 LINGER_SECONDS = 10.0
 NO_WORKER = "No worker is following this."
+NO_REDIS = "Redis cannot be reached, so no live data is arriving."
 
 
 class _Followed(Generic[T]):
-    def __init__(self, topic: Topic[T]) -> None:
+    def __init__(self, topic: Topic[T], hub: "Hub") -> None:
         self.topic = topic
+        self.hub = hub
         self.listeners: set[Subscription[T]] = set()
         self.snapshot: Snapshot[T] = Snapshot()
         self.published: Snapshot[T] | None = None
@@ -63,9 +66,12 @@ class _Followed(Generic[T]):
     def _honest_snapshot(self) -> Snapshot[T]:
         if self.published and self.is_vouched:
             return self.published
+        cause = NO_REDIS if self.hub.is_cut_off else NO_WORKER
         if self.published and self.published.data is not None:
             since = self.published.status.since or self.vouched_at
-            return structs.replace(self.published, status=Status(State.STALE, NO_WORKER, since))
+            return structs.replace(self.published, status=Status(State.STALE, cause, since))
+        if self.hub.is_cut_off:
+            return Snapshot(Status(State.STALE, cause))
         is_overdue = time.time() - self.joined_at > VOUCHED_SECONDS
         return Snapshot(Status(State.ERROR, NO_WORKER) if is_overdue else Status())
 
@@ -84,7 +90,8 @@ class Subscription(Generic[T]):
     def is_settled(self) -> bool:
         """False while a worker may be just about to publish something better."""
         if not self._followed.is_vouched:
-            return time.time() - self._followed.joined_at > VOUCHED_SECONDS
+            is_overdue = time.time() - self._followed.joined_at > VOUCHED_SECONDS
+            return is_overdue or self._followed.hub.is_cut_off
         return self.snapshot.status.state is not State.CONNECTING
 
     def close(self) -> None:
@@ -100,6 +107,7 @@ class Subscription(Generic[T]):
 
 class Hub:
     def __init__(self) -> None:
+        self.is_cut_off = False
         self._followed: dict[str, _Followed[Any]] = {}
         self._joining: list[_Followed[Any]] = []
         self._channel: asyncio.Task[str] | None = None
@@ -111,7 +119,8 @@ class Hub:
             self._channel = spawn(self._start())
         followed = self._followed.get(topic.group)
         if followed is None:
-            followed = self._followed[topic.group] = _Followed(topic)
+            followed = self._followed[topic.group] = _Followed(topic, self)
+            followed.refresh()
             if not self._joining:
                 spawn(self._join_new())
             self._joining.append(followed)
@@ -134,11 +143,7 @@ class Hub:
 
     async def _start(self) -> str:
         spawn(repeat(self._expire, UPKEEP_SECONDS))
-        while True:
-            with suppress(Exception):
-                channel: str = await layer().new_channel()
-                break
-            await asyncio.sleep(UPKEEP_SECONDS)
+        channel: str = await layer().new_channel()
         spawn(repeat(lambda: self._receive(channel), 0))
         spawn(repeat(lambda: self._keep_groups(channel), UPKEEP_SECONDS))
         return channel
@@ -153,10 +158,16 @@ class Hub:
             await self._load(joining)
 
     async def _join(self, channel: str, followed: list[_Followed[Any]]) -> None:
-        for group in (PULSE_GROUP, *(each.topic.group for each in followed)):
-            await layer().group_add(group, channel)
         wanted = [(t.kind.name, t.source, t.symbol, t.option) for t in (f.topic for f in followed)]
-        await layer().group_send(DEMAND_GROUP, {"type": "topic.demand", "topics": wanted})
+        try:
+            for group in (PULSE_GROUP, *(each.topic.group for each in followed)):
+                await layer().group_add(group, channel)
+            await layer().group_send(DEMAND_GROUP, {"type": "topic.demand", "topics": wanted})
+        except Exception:
+            self.is_cut_off, self._rejoined_at = True, 0.0
+            await self._expire()
+            raise
+        self.is_cut_off = False
 
     async def _load(self, followed: list[_Followed[Any]]) -> None:
         entries = await with_cache(lambda cache: cache.get_many([f.topic.group for f in followed]))
@@ -173,6 +184,9 @@ class Hub:
             message = await layer().receive(channel)
             if message["type"] == "topic.pulse":
                 self._on_pulse(message["versions"])
+            elif message["type"] == "topic.roll_call":
+                # A job has started, and has yet to hear what is wanted of it.
+                spawn(self._join(channel, list(self._followed.values())))
             elif followed := self._followed.get(message["group"]):
                 followed.offer(message["at"], message["payload"])
 
@@ -181,7 +195,8 @@ class Hub:
         for group, version in versions.items():
             if followed := self._followed.get(group):
                 if version > followed.version:
-                    behind.append(followed)  # The layer drops messages when a queue is full.
+                    behind.append(followed)  # Lost to a full queue or a broken connection.
+                    dropped[MISSED] += bool(followed.version)
                 elif version == followed.version:
                     followed.vouched_at = time.time()
                     followed.refresh()

@@ -23,11 +23,20 @@ def adopt_running_loop() -> None:
     _loop = asyncio.get_running_loop()
 
 
+def release_loop() -> None:
+    """A view that outlives the loop then fails, instead of waiting for ever."""
+    global _loop
+    _loop = None
+
+
 def on_loop(work: Coroutine[Any, Any, T]) -> T:
     """Run `work` from a view's thread. A browser that hangs up does not cancel it."""
     if _loop is None:
         work.close()
         raise RuntimeError("This process has no event loop: it is neither a server nor a worker.")
+    # Views that wait on one slow venue would otherwise hold all of PostgreSQL's pool.
+    if connection.vendor != "sqlite" and connection.connection and not connection.in_atomic_block:
+        connection.close()
     # An empty context keeps long-lived tasks from holding on to the request that began them.
     return contextvars.Context().run(asyncio.run_coroutine_threadsafe, work, _loop).result()
 
@@ -74,6 +83,7 @@ async def repeat(step: Callable[[], Awaitable[object]], seconds: float) -> None:
             await asyncio.sleep(seconds)
         except Exception:
             if not is_failing:
-                logger.exception("%s failed and will be tried again", step)
+                name = getattr(step, "__qualname__", "A step").partition(".<locals>")[0]
+                logger.exception("%s failed and will be tried again", name)
             is_failing = True
             await asyncio.sleep(min(seconds, 5) or 1)

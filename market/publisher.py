@@ -30,6 +30,7 @@ class Outlet(Generic[T]):
         self.view = view
         self.payload = b""
         self.published_at = 0.0  # Unix time, which doubles as the snapshot's version.
+        self.sent_version = 0.0
         self.is_pending = False
         self._publisher = publisher
         self._last_due = -math.inf
@@ -49,7 +50,9 @@ class Outlet(Generic[T]):
 class Publisher:
     """A worker process's publishing. Its pulse vouches for topics that have not changed."""
 
-    def __init__(self) -> None:
+    def __init__(self, is_entitled: Callable[[], bool] = lambda: True) -> None:
+        """`is_entitled` silences a worker that wakes from a pause to find its leases lapsed."""
+        self._is_entitled = is_entitled
         self._pulse_key = f"pulse.{uuid.uuid4().hex}"
         self._outlets: dict[str, Outlet[Any]] = {}
         self._due: list[Outlet[Any]] = []
@@ -70,7 +73,9 @@ class Publisher:
         self._has_work.set()
 
     async def run(self) -> None:
-        await asyncio.gather(repeat(self._flush, 0), repeat(self._pulse, PULSE_SECONDS))
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(repeat(self._flush, 0))
+            tasks.create_task(repeat(self._pulse, PULSE_SECONDS))
 
     async def _flush(self) -> None:
         await self._has_work.wait()
@@ -80,9 +85,12 @@ class Publisher:
         entries = {o.topic.group: (o.published_at, o.payload, self._pulse_key) for o in changed}
         try:
             await with_cache(lambda cache: cache.set_many(entries, CACHE_SECONDS))
-            for group, (at, payload, _) in entries.items():
+            for outlet in changed:
+                group = outlet.topic.group
+                at, payload, _ = entries[group]
                 message = {"type": "topic.state", "group": group, "at": at, "payload": payload}
                 await layer().group_send(group, message)
+                outlet.sent_version = at
         except Exception:
             for outlet in changed:
                 self._publish_again(outlet)
@@ -91,6 +99,9 @@ class Publisher:
     def _encode(self, outlet: Outlet[Any]) -> bool:
         outlet.is_pending = False
         if self._outlets.get(outlet.topic.group) is not outlet:
+            return False
+        if not self._is_entitled():
+            self._publish_again(outlet)
             return False
         try:
             payload = msgpack.encode(outlet.view())
@@ -109,7 +120,8 @@ class Publisher:
 
     async def _pulse(self) -> None:
         now = time.time()
-        versions = {group: o.published_at for group, o in self._outlets.items() if o.payload}
+        vouched = self._outlets.items() if self._is_entitled() else ()
+        versions = {group: o.sent_version for group, o in vouched if o.payload and o.sent_version}
         cache_was_kept = await with_cache(lambda cache: cache.has_key(self._pulse_key))
         await with_cache(lambda cache: cache.set(self._pulse_key, (now, versions), CACHE_SECONDS))
         await layer().group_send(PULSE_GROUP, {"type": "topic.pulse", "versions": versions})

@@ -12,6 +12,7 @@ from market.catalogue import Catalogue
 from market.feed import Feed
 from market.publisher import Publisher
 from market.topics import Snapshot
+from market.venues.base import Clock
 from market.venues.errors import VenueError
 from market.venues.stream import State, Status
 
@@ -21,6 +22,8 @@ class Job:
         self.connection = connection
         self.feed: Feed | None = None
         self.account: AccountWorker | None = None
+        self.idle_status: Status | None = None
+        self.clock = Clock()
         self._account_id = account_id
         self._publisher = publisher
 
@@ -38,6 +41,7 @@ class Job:
                 adapter = stack.enter_context(adapter_for(self.connection, retire=True))
             except VenueError as error:
                 return await self._stand_idle(error)
+            self.clock = adapter.clock
             catalogue = Catalogue(market_source, adapter)
             async with asyncio.TaskGroup() as tasks:
                 if source == market_source:
@@ -50,7 +54,8 @@ class Job:
 
     async def _stand_idle(self, error: VenueError) -> None:
         """Say why nothing runs, on every topic that would have."""
-        source, idle = self.connection.source, Snapshot[None](Status(State.ERROR, str(error)))
+        self.idle_status = Status(State.ERROR, str(error))
+        source, idle = self.connection.source, Snapshot[None](self.idle_status)
         with ExitStack() as stack:
             for kind in ACCOUNT_TOPICS:
                 stack.enter_context(self._publisher.outlet(kind.of(source), lambda: idle))

@@ -9,22 +9,22 @@ import msgspec
 from channels.consumer import get_handler_name
 from channels.generic.websocket import AsyncWebsocketConsumer
 from django.conf import settings
+from django.db import DatabaseError
 from django.http.cookie import parse_cookie
 
-from dashboard.live.gate import gate, viewpoints
+from dashboard.live.admission import admission
+from dashboard.live.gate import gate
 from dashboard.live.relay import Viewer, relay
 from dashboard.panels import KINDS, resolve
 from dashboard.panels.ref import PanelRef, Viewpoint
-from market.loop import in_database
 
 logger = logging.getLogger(__name__)
 
 LONGEST_MESSAGE = 32 * 1024
 MOST_PANELS = 80
-MOST_SOCKETS_A_LOGIN = 50
 MOST_MESSAGES_A_SECOND = 40
 
-BAD_MESSAGE, LOGGED_OUT, TOO_MUCH = 4400, 4401, 4429
+BAD_MESSAGE, LOGGED_OUT, TOO_MUCH, TRY_LATER = 4400, 4401, 4429, 4503
 
 
 class Message(msgspec.Struct):
@@ -55,6 +55,7 @@ class PanelConsumer(AsyncWebsocketConsumer):
         super().__init__()
         self._viewer = Viewer(self._send_frame)
         self._viewpoint: Viewpoint | None = None
+        self._admitted: tuple[str, int] | None = None
         self._refs: list[PanelRef] = []
         self._second, self._messages = 0, 0
 
@@ -73,15 +74,21 @@ class PanelConsumer(AsyncWebsocketConsumer):
         if not _is_own_origin(headers):
             return await self.close()
         session_key = parse_cookie(headers.get("cookie", "")).get(settings.SESSION_COOKIE_NAME, "")
-        found = await in_database(viewpoints, [session_key]) if session_key.isalnum() else {}
         # Accepted first, since a browser is told why a socket closed but not why it was refused.
+        try:
+            login = await admission.identify(session_key)
+        except DatabaseError:
+            await self.accept()
+            return await self._shut(TRY_LATER)
         await self.accept()
-        if session_key not in found:
+        if login is None:
             return await self._shut(LOGGED_OUT)
-        if gate.sockets_of(session_key) >= MOST_SOCKETS_A_LOGIN:
+        person, viewpoint = login
+        if not admission.enter(session_key, person):
             return await self._shut(TOO_MUCH)
+        self._admitted = (session_key, person)
         gate.admit(session_key, self._on_viewpoint)
-        await self._on_viewpoint(found[session_key])
+        await self._on_viewpoint(viewpoint)
 
     async def receive(self, text_data: str | None = None, bytes_data: bytes | None = None) -> None:
         if self._viewpoint is None:
@@ -130,5 +137,8 @@ class PanelConsumer(AsyncWebsocketConsumer):
 
     def _leave(self) -> None:
         self._viewpoint = None
+        if self._admitted:
+            admission.leave(*self._admitted)
+            self._admitted = None
         gate.forget(self._on_viewpoint)
         relay.drop(self._viewer)

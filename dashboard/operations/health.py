@@ -1,0 +1,54 @@
+"""One look at the whole deployment. It never raises for an outage: it names it."""
+
+from dataclasses import dataclass
+
+from django.conf import settings
+from django.db import Error
+
+from accounts.worker.health import JobHealth
+from dashboard.operations.reports import Report, reporter
+from market.models import Venue
+from market.outages import failed_service
+
+NO_DATABASE = "The database cannot be reached."
+NO_REDIS = "Redis cannot be reached."
+NO_WORKERS = "No worker is running."
+
+
+@dataclass(frozen=True)
+class Health:
+    has_database: bool
+    has_redis: bool | None  # None where there is none to have.
+    processes: list[Report]
+
+    @classmethod
+    def take(cls) -> "Health":
+        has_database, has_redis, others = True, True if settings.REDIS_URL else None, []
+        try:
+            Venue.objects.exists()
+        except Error:
+            has_database = False
+        try:
+            others = reporter.others()
+        except Exception as error:
+            if not failed_service(error):
+                raise
+            has_redis = False
+        return cls(has_database, has_redis, sorted([reporter.own(), *others], key=lambda r: r.name))
+
+    @property
+    def workers(self) -> int:
+        return sum(process.runs_jobs for process in self.processes)
+
+    @property
+    def problems(self) -> list[str]:
+        problems = [] if self.has_database else [NO_DATABASE]
+        if self.has_redis is False:
+            return [*problems, NO_REDIS]  # Which leaves the workers unknown.
+        return problems if self.workers else [*problems, NO_WORKERS]
+
+    @property
+    def jobs(self) -> dict[str, tuple[JobHealth, Report]]:
+        """By source. A dead worker's report outlasts its leases, so the newest word counts."""
+        oldest_first = sorted(self.processes, key=lambda process: -process.age_seconds)
+        return {job.source: (job, process) for process in oldest_first for job in process.jobs}
