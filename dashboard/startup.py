@@ -12,19 +12,16 @@ from typing import Any
 from django.conf import settings
 from django.core.management import CommandError, call_command
 from django.db import connection
-from filelock import FileLock, Timeout
 
 from accounts.vault import VaultError, ensure_key
 from dashboard.operations import joining
-from dashboard.operations.claim import open_claim
+from dashboard.operations.claim import FileClaim, open_claim
 from dashboard.operations.reports import reporter
 from market.deployment import deployment_name
 from market.outages import CalmFilter, failed_service, first_line
 
 # Each browser tab is an open file, and the usual limit is 1,024.
 OPEN_FILES = 65_536
-
-_held_locks: list[FileLock] = []
 
 
 def add_address_arguments(parser: ArgumentParser) -> None:
@@ -44,25 +41,21 @@ def allow_host(host: str) -> None:
         settings.ALLOWED_HOSTS.append("*")
 
 
-def claim_data_folder() -> None:
-    lock = FileLock(settings.DATA_DIR / "server.lock", thread_local=False)
-    try:
-        lock.acquire(blocking=False)
-    except Timeout:
+def claim_data_folder(*, alone: bool = True) -> None:
+    """Holds until this process ends."""
+    if not FileClaim(settings.DATA_DIR / "server").take(alone=alone):
         raise CommandError(
             f"Another Deskwatch is running on {settings.DATA_DIR}. Two would each follow every "
             "account without seeing the other. Stop it, or set REDIS_URL for both."
-        ) from None
-    _held_locks.append(lock)
+        )
 
 
 def prepare_storage() -> None:
     """Raises `CommandError` with the reason if this process cannot run."""
     _prepare_process()
+    claim_data_folder(alone=not settings.REDIS_URL)
     if settings.REDIS_URL:
         joining.check_redis()
-    else:
-        claim_data_folder()
     try:
         _open_database()
     except VaultError as error:

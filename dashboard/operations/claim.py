@@ -22,12 +22,12 @@ _STARTING, _RUNNING = 0x6465736B01, 0x6465736B02
 
 
 class FileClaim:
-    def __init__(self, database: Path) -> None:
-        self._database = database.resolve()
-        self._file = os.open(f"{self._database}.lock", os.O_RDWR | os.O_CREAT, 0o600)
+    def __init__(self, path: Path) -> None:
+        self._path = path.resolve()
+        self._file = os.open(f"{self._path}.lock", os.O_RDWR | os.O_CREAT, 0o600)
 
     def turn_to_start(self) -> FileLock:
-        return FileLock(f"{self._database}.start.lock")
+        return FileLock(f"{self._path}.start.lock")
 
     def take(self, *, alone: bool) -> bool:
         try:

@@ -4,6 +4,7 @@ import pytest
 from cryptography.fernet import Fernet
 from websockets.exceptions import ConnectionClosed
 
+from accounts.models import Role
 from tests.people import outcomes_of, text_of
 from tests.scale.cluster import BOOK, LIVE, ORDERS, TOKEN, probe, samples, stop_cleanly
 from tests.services import RedisServer
@@ -52,14 +53,14 @@ def test_duplicates_limits_and_revocation_hold_across_processes(cluster, sandbox
     figures = probe(webs[1], "/metrics", Authorization=f"Bearer {TOKEN}").text
     assert f':{worker.popen.pid}",source="a1"' in figures and "empty" not in figures
     assert len(samples(webs[1], "deskwatch_process_memory_bytes")) >= 3
-    stored = b"".join(key + (redis.dump(key) or b"") for key in redis.keys())
+    stored = b"".join(key + (redis.dump(key) or b"") for key in redis.scan_iter())
     assert not any(value.encode() in stored for value in sandbox.accounts["empty"].values())
 
     ticket = visitors[0].review(1)
-    cluster.database.rows("DELETE FROM accounts_share")
+    cluster.database.rows("UPDATE accounts_share SET role = %s", Role.VIEWER.value)
     for tab, visitor in zip(tabs, visitors, strict=True):
-        tab.until(ORDERS, "You may not see", without=[order["id"]])
-        assert visitor.confirm(1, ticket).status_code == 404
+        tab.until(ORDERS, order["id"], without=["orders/cancel/"])
+        assert visitor.confirm(1, ticket).status_code == 403
     cluster.database.rows("UPDATE accounts_user SET is_active = false WHERE username = 'trader'")
     for tab in tabs:
         with pytest.raises(ConnectionClosed, match="4401"):

@@ -22,7 +22,7 @@ DESCRIBE = """
 from hashlib import sha256
 from django.apps import apps
 for model in apps.get_models(include_auto_created=True):
-    rows = [[str(value) for value in row] for row in model._base_manager.order_by("pk").values_list()]
+    rows = [list(map(str, row)) for row in model._base_manager.order_by("pk").values_list()]
     print(model.__name__, len(rows), sha256(repr(rows).encode()).hexdigest())
 """
 CARRY_ON = """

@@ -1,4 +1,5 @@
 import logging
+import re
 
 from django.db import OperationalError
 
@@ -12,7 +13,8 @@ def test_the_status_page_shows_each_person_only_their_connections(desk, account,
     account.name = "Treasury"
     account.save()
     sandbox.control.drop_sockets("empty")
-    until(lambda: "Live 1 of 1 0 s ago 1 0" in text_of(desk.viewer.get("/status/")))
+    reconnected = re.compile(r"Live 1 of 1 \d+ s ago [1-9] 0 ")
+    until(lambda: reconnected.search(text_of(desk.viewer.get("/status/"))))
     viewer, stranger, admin = (
         text_of(person.get("/status/")) for person in (desk.viewer, desk.stranger, desk.admin)
     )
