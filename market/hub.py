@@ -5,6 +5,7 @@ import logging
 import time
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack, suppress
+from functools import partial
 from typing import Any, Generic, Self, TypeVar
 
 from msgspec import structs
@@ -144,8 +145,8 @@ class Hub:
     async def _start(self) -> str:
         spawn(repeat(self._expire, UPKEEP_SECONDS))
         channel: str = await layer().new_channel()
-        spawn(repeat(lambda: self._receive(channel), 0))
-        spawn(repeat(lambda: self._keep_groups(channel), UPKEEP_SECONDS))
+        spawn(repeat(partial(self._receive, channel), 0))
+        spawn(repeat(partial(self._keep_groups, channel), UPKEEP_SECONDS))
         return channel
 
     async def _join_new(self) -> None:

@@ -5,6 +5,7 @@ import contextvars
 import logging
 from collections.abc import Awaitable, Callable, Coroutine
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any, TypeVar
 
 from django.db import connection
@@ -83,7 +84,8 @@ async def repeat(step: Callable[[], Awaitable[object]], seconds: float) -> None:
             await asyncio.sleep(seconds)
         except Exception:
             if not is_failing:
-                name = getattr(step, "__qualname__", "A step").partition(".<locals>")[0]
+                function = step.func if isinstance(step, partial) else step
+                name = getattr(function, "__qualname__", "A step").partition(".<locals>")[0]
                 logger.exception("%s failed and will be tried again", name)
             is_failing = True
             await asyncio.sleep(min(seconds, 5) or 1)

@@ -28,4 +28,5 @@ def test_a_page_outlives_its_web_process(commands, sandbox, new_page):
     expect(orders.locator(f'[data-order-id="{order["id"]}"]')).to_be_visible()
     expect(page.locator('[data-panel]:not([data-state="live"])')).to_have_count(0)
     assert page.evaluate("window.isSamePage")
-    page.faults[:] = [fault for fault in page.faults if "WebSocket connection" not in fault]
+    # The browser and htmx each log every attempt to reach the dead server.
+    page.faults[:] = [f for f in page.faults if "WebSocket" not in f and f != "[object Event]"]

@@ -16,11 +16,20 @@ def account_sockets(sandbox):
     return [each for each in sandbox.control.status()["sockets"] if each["account"]]
 
 
-def test_without_redis_pages_are_stale_and_cancels_pass(cluster, sandbox):
-    web, worker = cluster.web(), cluster.worker()
+def test_redis_restarts_and_then_the_database_is_cut_off(cluster, sandbox):
+    link = Link(cluster.database)
+    cluster.cleanup.callback(link.close)
+    web, worker = cluster.web(DATABASE_URL=link.url), cluster.worker(DATABASE_URL=link.url)
     cluster.add_accounts("empty")
     cluster.all_live(web, 2)
     owner = cluster.log_in(web)
+    without_redis_pages_are_stale_and_cancels_pass(cluster, sandbox, web, owner)
+    without_the_database_no_order_is_half_sent(cluster, sandbox.control, web, owner, link)
+    stop_cleanly(web, worker)
+    assert all(len(each.output.splitlines()) < 60 for each in (web, worker))
+
+
+def without_redis_pages_are_stale_and_cancels_pass(cluster, sandbox, web, owner):
     tab = cluster.tab(web, owner, ORDERS, BOOK)
     order = sandbox.control.place("empty", "BTC/USDT", "buy", 1, "49000")
     tab.until(ORDERS, LIVE, order["id"])
@@ -44,19 +53,9 @@ def test_without_redis_pages_are_stale_and_cancels_pass(cluster, sandbox):
     tab.until(ORDERS, LIVE, without=[order["id"]], seconds=40)
     tab.until(BOOK, LIVE)
     print(f"recovery after {time.monotonic() - started_at:.1f} s")
-    assert outcomes_of(owner.confirm(1, owner.review(1))) == ["accepted"]
-    stop_cleanly(web, worker)
-    assert all(len(each.output.splitlines()) < 30 for each in (web, worker))
-    print(web.output, worker.output)
 
 
-def test_without_the_database_orders_are_refused_and_none_is_half_sent(cluster, sandbox):
-    control, link = sandbox.control, Link(cluster.database)
-    cluster.cleanup.callback(link.close)
-    server = cluster.commands.start("serve", "--port", 0, DATABASE_URL=link.url)
-    cluster.add_accounts("empty")
-    cluster.all_live(server, 2)
-    owner = cluster.log_in(server)
+def without_the_database_no_order_is_half_sent(cluster, control, web, owner, link):
     under_way, too_late = owner.review(1, quantity="1"), owner.review(1, quantity="2")
 
     with ThreadPoolExecutor() as pool:
@@ -66,7 +65,7 @@ def test_without_the_database_orders_are_refused_and_none_is_half_sent(cluster, 
         link.cut()
         control.release()
         control.fill(order["id"])
-        health = pool.submit(probe, server, "/healthz")
+        health = pool.submit(probe, web, "/healthz")
         refusal = owner.confirm(1, too_late)
     assert outcomes_of(sending.result()) == ["accepted"]
     assert refusal.status_code == 503
@@ -74,15 +73,12 @@ def test_without_the_database_orders_are_refused_and_none_is_half_sent(cluster, 
         refusal.text
     )
     assert health.result().status_code == 503 and "database" in health.result().text
-    assert len(control.orders("empty")) == 1
+    assert len(control.orders("empty")) == 2  # With the one cancelled earlier.
 
     link.mend()
-    until(lambda: probe(server, "/healthz").status_code == 200)
+    until(lambda: probe(web, "/healthz").status_code == 200)
     until(lambda: cluster.database.rows("SELECT outcome FROM accounts_intent") == [("accepted",)])
     until(lambda: cluster.database.rows("SELECT quantity FROM accounts_fillrecord") == [("1",)])
     for ticket in (under_way, too_late):
         assert outcomes_of(owner.confirm(1, ticket)) == ["accepted"]
-    assert sorted(each["quantity"] for each in control.orders("empty")) == [1, 2]
-    stop_cleanly(server)
-    assert len(server.output.splitlines()) < 60
-    print(server.output)
+    assert sorted(each["quantity"] for each in control.orders("empty")) == [1, 1, 2]

@@ -8,7 +8,7 @@ from tests.waiting import until
 pytestmark = pytest.mark.timeout(300)
 
 
-def test_jobs_spread_and_move_with_no_fill_lost_or_doubled(cluster, sandbox):
+def test_jobs_spread_and_move_with_no_fill_or_alert_lost_or_doubled(cluster, sandbox):
     control = sandbox.control
     web, first = cluster.web(), cluster.worker()
     cluster.add_accounts("empty", "main", "swing")
@@ -18,7 +18,13 @@ def test_jobs_spread_and_move_with_no_fill_lost_or_doubled(cluster, sandbox):
     until(lambda: cluster.spread(web, 4) == {first.popen.pid: 2, second.popen.pid: 2}, 60)
     until(lambda: sum(bool(each["account"]) for each in control.status()["sockets"]) == 3)
 
-    tab = cluster.tab(web, cluster.log_in(web), ORDERS, BOOK)
+    owner = cluster.log_in(web)
+    tab = cluster.tab(web, owner, ORDERS, BOOK)
+    rule = {"instrument": "BTC/USDT", "direction": "up", "threshold": "50500"}
+    owner.send_form("/accounts/1/alerts/add/price/", **rule)
+    control.set_price("BTC/USDT", 51000)
+    alerts = "SELECT id FROM accounts_noticerecord WHERE kind = 'alert'"
+    until(lambda: cluster.database.rows(alerts))
     order = control.place("empty", "BTC/USDT", "buy", 10, "49000")
     control.fill(order["id"], 1)
     tab.until(ORDERS, LIVE, order["id"])
@@ -49,6 +55,7 @@ def test_jobs_spread_and_move_with_no_fill_lost_or_doubled(cluster, sandbox):
     until(lambda: cluster.spread(web, 4) == {third.popen.pid: 4})
     print(f"handover after {time.monotonic() - stopped_at:.1f} s")
 
+    assert len(cluster.database.rows(alerts)) == 1
     assert probe(web, "/healthz").text == "ok\n"
     stop_cleanly(third)
     health = probe(web, "/healthz")
