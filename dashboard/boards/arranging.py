@@ -6,9 +6,11 @@ from dashboard.boards.models import MOST_TILES, Board, Tile
 from dashboard.panels.ref import PanelRef
 
 # Width and height, for a panel that has just been added.
-USUAL_SIZE = (6, 4)
+USUAL_SIZE = (6, 6)
 SIZE_OF = {
     "positions": (12, 4),
+    "overview": (12, 8),
+    "equity": (6, 8),
     "ticker": (6, 2),
     "chart": (6, 8),
     "book": (3, 8),
