@@ -1,6 +1,5 @@
 """Listing, opening and copying boards, and the wall."""
 
-import time
 from typing import Any
 
 from django.contrib import messages
@@ -19,7 +18,6 @@ from dashboard.boards.release import release
 from dashboard.live.first_load import WAIT_SECONDS
 from dashboard.web import Request
 
-RENEW_LOGIN_SECONDS = 300
 TOO_MANY_BOARDS = f"You have {MOST_BOARDS} boards, the most that one person may. Delete one first."
 
 
@@ -92,8 +90,6 @@ def wall_worker(request: Request) -> HttpResponse:
 def tiles(request: Request, key: str) -> HttpResponse:
     """Open boards ask every few seconds, and get nothing while their version is current."""
     mode, headers = request.GET.get("mode", "view"), {"Deskwatch-Release": release()}
-    if mode == "wall":
-        _renew_login(request)
     board = Board.objects.filter(key=key).first()
     if board is None:
         return HttpResponse(status=410, headers=headers)
@@ -102,9 +98,3 @@ def tiles(request: Request, key: str) -> HttpResponse:
         return HttpResponse(status=204, headers=headers)
     html = render_to_string("boards/tiles.html", board_context(board, layout, mode, 0), request)
     return HttpResponse(html, headers=headers)
-
-
-def _renew_login(request: Request) -> None:
-    """Saving a session starts its lifetime again."""
-    if time.time() - request.session.get("renewed_at", 0) > RENEW_LOGIN_SECONDS:
-        request.session["renewed_at"] = time.time()

@@ -2,12 +2,13 @@ import pytest
 from playwright.sync_api import expect
 
 from accounts.models import Role, Share
+from dashboard.boards.forms import placeable_kinds
 from dashboard.panels.ref import PanelRef
 from tests.boards import make_board, refs_of
 from tests.desk import BTC
 from tests.waiting import until
 
-LIVE = '.tile [data-state="live"]'
+LIVE = '.tile > [data-state="live"]'
 
 
 def place_order(page, quantity, price=None):
@@ -90,6 +91,17 @@ def test_a_board_is_built_by_keyboard_on_a_phone_and_rearranged_by_dragging(desk
     page.get_by_role("button", name="Delete…").click()
     page.get_by_role("button", name="Delete board").click()
     expect(page.get_by_text("You have no boards yet")).to_be_visible()
+
+
+def test_every_kind_that_is_offered_goes_live_on_a_board(desk, account, visit):
+    board, kinds = make_board(desk.owner), placeable_kinds()
+    for kind in kinds:
+        desk.owner.post(
+            f"/boards/{board.key}/panels/", kind=kind, source=account.source, symbol=BTC
+        )
+    page = visit(desk.viewer, board.get_absolute_url())
+    expect(page.locator(LIVE)).to_have_count(len(kinds))
+    expect(page.locator(".canvas:has(canvas)")).to_have_count(2)
 
 
 @pytest.mark.sandbox("ccfox", "xt", "longport", still=False)

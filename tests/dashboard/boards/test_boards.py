@@ -3,7 +3,6 @@ from datetime import timedelta
 from decimal import Decimal
 
 import pytest
-from django.conf import settings
 from django.contrib.sessions.models import Session
 from django.test import Client
 from django.utils import timezone
@@ -145,15 +144,13 @@ def test_an_open_board_is_sent_tiles_only_after_an_edit_or_a_change_of_access(de
     assert "wide-3" in desk.viewer.get(url, version=before).text
 
 
-def test_a_wall_keeps_its_login_alive_and_an_ordinary_board_does_not(desk):
+def test_a_wall_keeps_its_login_alive(desk):
     url = f"/boards/{make_board(desk.owner).key}/tiles/"
     session = Session.objects.filter(pk=desk.viewer.session_key)
     soon = timezone.now() + timedelta(minutes=1)
     session.update(expire_date=soon)
-    desk.viewer.get(url, mode="view")
-    assert session.get().expire_date == soon
-    assert desk.viewer.get(url, mode="wall").cookies[settings.SESSION_COOKIE_NAME]["max-age"] > 3600
-    assert session.get().expire_date > soon + timedelta(hours=1)
+    desk.viewer.get(url, mode="wall")
+    assert session.get().expire_date > soon + timedelta(days=7)
 
 
 def test_panels_are_added_from_what_was_chosen_and_bad_choices_are_explained(desk, futures, stocks):
