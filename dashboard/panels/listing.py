@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import lru_cache
+from itertools import islice
 from operator import attrgetter
 from urllib.parse import parse_qs, urlencode
 
@@ -157,9 +158,11 @@ def _statistics(variant: Variant, snapshots: Snapshots) -> Context:
         return {"status": NOT_OFFERED}
     rates = snapshots["rates"].data
     coins, fiat = (rates.coins, rates.fiat) if rates else ({}, {})
+    shown = sorted(islice(coins.items(), MOST_ROWS))
     return {
         "status": worst_of(snapshots),
-        "coins": [(name, _rate(usd)) for name, usd in sorted(coins.items()) if usd],
+        "coins_left_out": len(coins) - len(shown),
+        "coins": [(name, _rate(usd)) for name, usd in shown if usd],
         "fiat": [(name, _rate(usd), _rate(1 / usd)) for name, usd in sorted(fiat.items()) if usd],
     }
 

@@ -30,7 +30,7 @@ class AuditFilter(RecordFilter):
         max_length=LONGEST_SEARCH,
         widget=forms.SearchInput(attrs={"placeholder": "Action or detail"}),
     )
-    outcome = choice("Outcome", ["done", "sent", *Outcome.values])
+    outcome = choice("Outcome", ["done", "failed", "sent", *Outcome.values])
 
     def mentioning(self, rows: QuerySet[Any], name: str, text: str) -> QuerySet[Any]:
         return rows.filter(Q(action__icontains=text) | Q(detail__icontains=text))

@@ -65,6 +65,8 @@ def test_statistics_show_turnover_coin_prices_and_fiat_rates():
 
     assert "USDT 1.50M — —" in panel and "BTC 50,000.00" in panel
     assert "CNY 7.10 0.140845" in panel
+    many = Rates({f"C{n}": Decimal(1) for n in range(MOST_ROWS + 7)})
+    assert "7 more coins are not shown" in drawn(panel="statistics", rates=many)
     for name in ("markets", "statistics"):
         assert "does not publish a list" in drawn(panel=name, kind="longport")
 
