@@ -68,10 +68,8 @@ class Selection:
         wanted = PAGE_ROWS + 1
         if after:
             keys = list(islice(self.oldest_first(wanted, after), wanted))
-            # Otherwise the newest row is in reach, and the first page shows it.
-            if len(keys) == wanted:
-                return Page(keys[-2::-1], newer=keys[-2], older=keys[0])
-            before = None
+            newer = keys[-2] if len(keys) == wanted else None
+            return Page(keys[:PAGE_ROWS][::-1], newer, older=keys[0] if keys else after)
         keys = list(islice(self.newest_first(wanted, before or END), wanted))
         newer = (keys[0] if keys else before) if before else None
         return Page(keys[:PAGE_ROWS], newer, older=keys[-2] if len(keys) == wanted else None)
