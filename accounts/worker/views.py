@@ -28,7 +28,7 @@ from market.follower import AccountFollower
 from market.hub import Subscription
 from market.state.account import FINISHED_ORDERS_KEPT
 from market.topics import Snapshot, TopicKind, worst
-from market.types import AccountPart, Fill, Order, Ticker
+from market.types import AccountPart, Fill, Order, OrderType, Ticker
 from market.valuation import Asset, Holding, value_assets, value_positions
 from market.venues.stream import State, Status
 
@@ -156,12 +156,18 @@ class AccountViews:
         resting = [
             Working(order.symbol, order.side, order.remaining, bool(order.closing))
             for order in state.active.values()
+            # A stop-loss adds no exposure, and must not stand in the way of closing by hand.
+            if not (order.closing and order.type is OrderType.OTHER)
         ]
         just_filled = [Working(f.symbol, f.side, f.quantity) for f in state.unpositioned]
         exposure = Exposure(
             datetime.now(UTC),
             tuple(state.positions.values()),
-            {c: balance.total for c, balance in state.balances.items() if balance.total},
+            {
+                c: balance.total
+                for c, balance in state.balances.items()
+                if balance.total is not None
+            },
             (*resting, *just_filled),
             self._catalogue.adapter.clock.offset_seconds,
         )
