@@ -61,6 +61,7 @@ class Working(Struct, frozen=True, array_like=True):
     side: Side
     quantity: Decimal
     closing: bool = False
+    is_resting: bool = False
 
 
 class Exposure(Struct, frozen=True):
@@ -68,7 +69,7 @@ class Exposure(Struct, frozen=True):
 
     as_of: datetime
     positions: tuple[Position, ...]
-    wallet: dict[str, Decimal]
+    wallet: dict[str, Decimal] | None  # None while the balances are not live.
     working: tuple[Working, ...]
     clock_offset_seconds: float | None
 

@@ -12,7 +12,7 @@ from accounts.alerts.kind import Event, Message
 from accounts.alerts.kinds import KINDS
 from accounts.alerts.models import Delivery, Rule
 from accounts.models import Account, NoticeRecord
-from market.redact import redact
+from accounts.notices import storable
 from market.types import NoticeKind
 
 MOST_RULES = 50
@@ -70,8 +70,8 @@ def fire_on_new_records(rule: Rule, kind: Event) -> bool:
 
 def _announce(rule: Rule, message: Message) -> None:
     account, now = Account.objects.select_related("venue").get(pk=rule.account_id), timezone.now()
-    title = _storable(message.title)
-    text = _storable(f"{message.text}\nNote: {rule.note}" if rule.note else message.text)
+    title = storable(message.title)
+    text = storable(f"{message.text}\nNote: {rule.note}" if rule.note else message.text)
     NoticeRecord.objects.create(
         account=account,
         notice_id=f"alert-{rule.pk}-{rule.edition}-{rule.step}",
@@ -85,10 +85,6 @@ def _announce(rule: Rule, message: Message) -> None:
         Delivery(destination=destination, account=account, title=heading, body=body)
         for destination in account.destinations.all()
     )
-
-
-def _storable(text: str) -> str:
-    return redact(text).replace("\0", "").encode(errors="replace").decode()
 
 
 def _for_outside(account: Account, title: str, text: str, at: datetime) -> tuple[str, str]:

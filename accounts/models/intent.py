@@ -1,4 +1,4 @@
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 from django.db import models
 from django.utils import timezone
@@ -9,8 +9,10 @@ from accounts.models.fields import AmountField
 from accounts.models.user import User
 from market.models import SYMBOL_LENGTH
 
-# Longer than any adapter waits for a reply.
+# Without an answer after this long, an order is shown as unknown.
 SENDING_TIME = timedelta(seconds=15)
+# After this long, sending is given up: nothing of the order can leave later.
+LONGEST_SEND = timedelta(seconds=45)
 
 
 class Outcome(models.TextChoices):
@@ -58,6 +60,10 @@ class Intent(models.Model):
     def is_sending(self) -> bool:
         is_unanswered = self.outcome == Outcome.UNKNOWN and self.answered_at is None
         return is_unanswered and timezone.now() - self.created_at < SENDING_TIME
+
+    @property
+    def last_sent_by(self) -> datetime:
+        return self.answered_at or self.created_at + LONGEST_SEND
 
     def audit(self, outcome: str = "") -> None:
         action = "amend order" if self.is_amendment else "place order"

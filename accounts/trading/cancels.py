@@ -11,13 +11,11 @@ from accounts.access import Access
 from accounts.amounts import plain
 from accounts.connections import ask_venue
 from accounts.models import Account, AuditEntry, Mode, Outcome
-from accounts.topics import ORDERS, ActiveOrders, nudge
+from accounts.topics import nudge
+from accounts.trading.current import current_orders
 from accounts.trading.limits import MODE_REFUSALS
 from accounts.trading.results import Result
-from market.hub import hub
-from market.loop import on_loop
 from market.models import Listing
-from market.topics import Snapshot
 from market.types import Instrument, Order
 from market.venues.base import Adapter, Feature
 from market.venues.errors import VenueError
@@ -26,10 +24,6 @@ logger = logging.getLogger(__name__)
 
 # A venue takes a cancel-all at once, but may need a moment to carry it out.
 CANCEL_ALL_SECONDS = 1.0
-
-
-def active_orders(account: Account) -> Snapshot[ActiveOrders]:
-    return on_loop(hub.read(ORDERS.of(account.source)))
 
 
 def describe_order(order: Order, instrument: Instrument | None) -> str:
@@ -51,8 +45,8 @@ def cancel_by_id(access: Access, order_ids: Sequence[str]) -> list[Result]:
     """One result for each id, in order."""
     records = access.account.orders.filter(order_id__in=order_ids)
     known = {record.order_id: record.order for record in records}
-    published = active_orders(access.account).data
-    known |= {row.order.id: row.order for row in published.rows} if published else {}
+    if set(order_ids) - known.keys():
+        known |= {order.id: order for order in current_orders(access.account).rows}
     orders = [known[order_id] for order_id in dict.fromkeys(order_ids) if order_id in known]
     results = dict(zip((order.id for order in orders), cancel(access, orders), strict=True))
     unknown = "This account has no such order."
@@ -80,13 +74,15 @@ def cancel(access: Access, orders: Sequence[Order]) -> list[Result]:
 
 def cancel_everything(access: Access) -> list[Result]:
     """Through the venue's own cancel-all where it has one, which reaches orders not yet shown."""
-    account, published = access.account, active_orders(access.account)
-    orders = [row.order for row in published.data.rows] if published.data else []
-    if refusal(access) or Feature.CANCEL_ALL not in account.venue.capabilities.features:
+    account = access.account
+    has_own = Feature.CANCEL_ALL in account.venue.capabilities.features
+    current = current_orders(account, ask=not has_own)
+    orders = current.rows
+    if refusal(access) or not has_own:
         results = cancel(access, orders)
-        if not published.status.is_live:
-            stale = "The list of orders is not live, so there may be others."
-            results.append(Result("Cancel all orders", Outcome.UNKNOWN, stale))
+        if current.doubt:
+            doubt = f"The venue would not list its orders, so there may be others. {current.doubt}"
+            results.append(Result("Cancel any other orders", Outcome.DENIED, doubt))
         return results
     try:
         remaining = ask_venue(account, _cancel_all)

@@ -63,12 +63,16 @@ class Limits:
         """Raise `Denied`, or count the order against those that follow it."""
         if refusal := MODE_REFUSALS.get(self._account.mode):
             raise Denied(refusal)
-        self._check_rate()
-        self._check_distance(request)
         added = request.quantity - (replacing.quantity if replacing else 0)
-        if not self._only_reduces(request, instrument, added):
+        if self._only_reduces(request, instrument, added):
+            # Getting out is held up only by a price that is certainly far from the market.
+            if self._reading.tickers[request.symbol].status.is_live:
+                self._check_distance(request)
+        else:
             if self._account.mode == Mode.REDUCE_ONLY:
                 raise Denied("This account is reduce-only: an order must close a position.")
+            self._check_rate()
+            self._check_distance(request)
             self._check_values(request, instrument, added)
             if not override_stale and (staleness := self._reading.staleness(request.symbol)):
                 raise NeedsOverride(f"{staleness} Opening an order needs the override.")
@@ -111,6 +115,8 @@ class Limits:
             raise Denied("The position is stale, so a close cannot be sized. Send a plain order.")
         free = (held or 0) - promised
         if request.closing and added > free:
+            if promised and added <= (held or 0):
+                raise Denied("Other orders already cover part of this position. Cancel them first.")
             raise Denied(self._too_little(request, free))
         return is_current and added <= free
 

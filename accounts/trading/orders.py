@@ -1,10 +1,12 @@
 """The one path that every order takes: access, validate, limits, store, send, store, audit."""
 
+import asyncio
 import logging
 import uuid
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import groupby
 
 from django.core.exceptions import PermissionDenied
 from django.db import DatabaseError, IntegrityError, transaction
@@ -15,6 +17,7 @@ from msgspec import structs
 from accounts.access import Access, require
 from accounts.connections import ask_venue
 from accounts.models import Account, Intent, Outcome, Role
+from accounts.models.intent import LONGEST_SEND
 from accounts.topics import nudge
 from accounts.trading.limits import Denied, Limits, NeedsOverride
 from accounts.trading.reading import Reading
@@ -47,7 +50,7 @@ def new_token() -> str:
     return uuid.uuid4().hex
 
 
-def row_token(form_token: str, row: int | str) -> str:
+def row_token(form_token: str, row: int) -> str:
     return f"{form_token}:{row}"
 
 
@@ -72,23 +75,28 @@ def preview(
 
 def submit(access: Access, submissions: Sequence[Submission]) -> list[Result]:
     """One result for each submission, in order."""
-    is_amending = any(submission.amends for submission in submissions)
-    size = 1 if is_amending else access.account.venue.capabilities.batch_size
-    results: list[Result] = []
     # Chunk by chunk, so that an order is stored only when it is about to leave, and so that a
     # halt stops the rest of a long batch.
-    for start in range(0, len(submissions), size):
-        results += _submit_chunk(access, submissions[start : start + size])
-    return results
+    chunks = _chunks(submissions, access.account.venue.capabilities.batch_size)
+    return [result for chunk in chunks for result in _submit_chunk(access, chunk)]
 
 
-def earlier_results(access: Access, form_token: str) -> list[Result]:
-    """What came of a form that was already sent; empty if it was not."""
-    intents = Intent.objects.filter(account=access.account)
-    if not intents.filter(token=row_token(form_token, 0)).exists():
-        return []
-    sent = intents.filter(token__startswith=row_token(form_token, "")).order_by("id")
-    return [Result.of(intent, is_repeat=True) for intent in sent]
+def _chunks(submissions: Sequence[Submission], batch_size: int) -> Iterator[list[Submission]]:
+    # A venue's batch call may not take these, and they would then wait on one another.
+    for goes_singly, run in groupby(submissions, lambda s: bool(s.amends or s.request.post_only)):
+        alike, size = list(run), 1 if goes_singly else batch_size
+        yield from (alike[start : start + size] for start in range(0, len(alike), size))
+
+
+def earlier_results(access: Access, submissions: Sequence[Submission]) -> list[Result]:
+    """What came of a form that was already sent, in whole or in part; empty if it was not."""
+    intents = access.account.intents.filter(token__in=[each.token for each in submissions])
+    earlier = {intent.token: Result.of(intent, is_repeat=True) for intent in intents}
+    unsent = "It was not part of what this form has already sent. To send it, enter it by itself."
+    return [
+        earlier.get(each.token) or Result(each.description, Outcome.DENIED, unsent)
+        for each in (submissions if earlier else ())
+    ]
 
 
 def _submit_chunk(access: Access, chunk: Sequence[Submission]) -> list[Result]:
@@ -196,6 +204,16 @@ async def _call(
 ) -> Sequence[str | VenueError]:
     if adapter.clock.offset_seconds is None:
         adapter.clock.offset_seconds = offset  # Measured by a worker in another process.
+    try:
+        async with asyncio.timeout(LONGEST_SEND.total_seconds()):
+            return await _write(requests, amends, adapter)
+    except TimeoutError:
+        raise OutcomeUnknown("The venue took too long to answer.") from None
+
+
+async def _write(
+    requests: Sequence[OrderRequest], amends: Order | None, adapter: Adapter
+) -> Sequence[str | VenueError]:
     if amends:
         await adapter.amend(amends, requests[0].quantity, requests[0].price)
         return [amends.id]

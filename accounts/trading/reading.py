@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
+from msgspec import structs
+
 from accounts.models import Account
 from accounts.topics import EXPOSURE, Exposure
 from market.hub import hub
@@ -39,6 +41,19 @@ class Reading:
             return "Prices are stale."
         return "" if self.exposure.status.is_live else "The account's positions are stale."
 
+    @property
+    def has_resting_orders(self) -> bool:
+        return (
+            any(w.is_resting for w in self.exposure.data.working) if self.exposure.data else False
+        )
+
+    def as_if_cancelled(self) -> "Reading":
+        if (exposure := self.exposure.data) is None:
+            return self
+        working = tuple(each for each in exposure.working if not each.is_resting)
+        cleared = structs.replace(self.exposure, data=structs.replace(exposure, working=working))
+        return Reading(cleared, self.tickers)
+
     def positions(self, symbol: str) -> list[Position]:
         exposure = self.exposure.data
         return [p for p in exposure.positions if p.symbol == symbol] if exposure else []
@@ -48,9 +63,9 @@ class Reading:
         if self.exposure.data is None:
             return None
         if instrument.kind is InstrumentKind.SPOT:
-            return (
-                instrument.in_wallet(self.exposure.data.wallet, instrument.base) or Decimal(0)
-            ) * side.sign
+            if (wallet := self.exposure.data.wallet) is None:
+                return None
+            return (instrument.in_wallet(wallet, instrument.base) or Decimal(0)) * side.sign
         legs = (Leg.NET, Leg.LONG if side is Side.BUY else Leg.SHORT)
         sizes = (p.quantity for p in self.positions(instrument.symbol) if p.leg in legs)
         return sum(sizes, Decimal(0)) * side.sign

@@ -11,6 +11,7 @@ from typing import Any
 from django.db import DataError
 
 from accounts.keys import drift_warning
+from accounts.notices import store_notice
 from accounts.topics import ASSETS, EXPOSURE, FILLS, HISTORY, NOTICES, ORDERS, POSITIONS
 from accounts.worker import ledger
 from accounts.worker.views import AccountViews
@@ -182,5 +183,5 @@ class AccountWorker:
             notice = Notice(
                 id=f"drift-{today}", kind=NoticeKind.WARNING, title="Clock drift", text=text
             )
-            await in_database(ledger.store_notice, self._account_id, notice)
+            await in_database(store_notice, self._account_id, notice)
             self._drift_warned_on = today

@@ -9,16 +9,15 @@ from django.utils import timezone
 from msgspec import structs
 
 from accounts.models import Account, FillRecord, NoticeRecord, OrderRecord, Outcome
+from accounts.notices import storable, store_notice
 from accounts.topics import NoticeRow, Notices, OrderRow, Unconfirmed
 from accounts.worker.settlement import match_intents, settle_unknown, unseen_intents
 from market.follower import Finding, Searched
-from market.redact import redact
 from market.state.orders import merge_order
 from market.types import Fill, Notice, NoticeKind, Order, OrderStatus
 
 HISTORY_ROWS = 50
 NOTICE_ROWS = 30
-LONGEST_TEXT = 2000
 ACTIVE_STATUSES = [status for status in OrderStatus if status.is_active]
 _ORDER_COLUMNS = [
     field.name
@@ -70,10 +69,6 @@ def write(account_id: int, findings: Sequence[Finding], seen_at: datetime) -> St
     return _standing(account_id, placed_by)
 
 
-def _clean(text: str) -> str:
-    return redact(text).replace("\0", "")[:LONGEST_TEXT].encode(errors="replace").decode()
-
-
 def _store_orders(account_id: int, reports: Sequence[Order]) -> None:
     if not reports:
         return
@@ -89,8 +84,8 @@ def _store_orders(account_id: int, reports: Sequence[Order]) -> None:
             "order_id": order.id,
             "time": order.created_at or timezone.now(),
             "margin_mode": order.margin_mode or "",
-            "client_id": _clean(order.client_id),
-            "note": _clean(order.note),
+            "client_id": storable(order.client_id),
+            "note": storable(order.note),
             "placed_by": record.placed_by if record else "",
         }
         del values["id"], values["created_at"]
@@ -111,24 +106,9 @@ def _store_fills(account_id: int, fills: Sequence[Fill]) -> None:
     FillRecord.objects.bulk_create(records, ignore_conflicts=True)
 
 
-def store_notice(account_id: int, notice: Notice, *, is_from_venue: bool = False) -> None:
-    record = NoticeRecord(
-        account_id=account_id,
-        notice_id=_clean(notice.id),
-        kind=notice.kind,
-        title=_clean(notice.title),
-        text=_clean(notice.text),
-        symbol=notice.symbol,
-        is_from_venue=is_from_venue,
-        time=notice.time or timezone.now(),
-    )
-    NoticeRecord.objects.bulk_create([record], ignore_conflicts=True)
-
-
 def _note_search(account_id: int, searched: Searched) -> None:
     Account.objects.filter(pk=account_id).update(searched_until=searched.until)
-    for notice in settle_unknown(account_id, searched):
-        store_notice(account_id, notice)
+    settle_unknown(account_id, searched)
     if searched.follows_outage and not searched.is_complete:
         gap = Notice(
             id=f"gap-{searched.until:%Y%m%d%H}",

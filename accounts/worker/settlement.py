@@ -7,6 +7,7 @@ from django.db.models import Q, QuerySet
 from django.utils import timezone
 
 from accounts.models import Intent, OrderRecord, Outcome
+from accounts.notices import store_notice
 from market.follower import HISTORY_OVERLAP, Searched
 from market.types import Notice, NoticeKind
 
@@ -57,20 +58,22 @@ def _accept(intent: Intent, record: OrderRecord, seen_at: datetime) -> None:
     row = Intent.objects.filter(pk=intent.pk)
     # A push can beat the reply. Whoever settles the outcome first writes it to the audit.
     if row.exclude(outcome=Outcome.ACCEPTED).update(outcome=Outcome.ACCEPTED, detail=""):
+        if intent.outcome == Outcome.NOT_FOUND:
+            text = f"{intent.description} has turned up at the venue as order {record.order_id}."
+            _warn(intent, "found", "An order thought not placed was placed after all", text)
         intent.outcome, intent.detail, intent.order_id = Outcome.ACCEPTED, "", record.order_id
         intent.audit()
     row.update(order_id=record.order_id, seen_at=seen_at)
 
 
-def settle_unknown(account_id: int, searched: Searched) -> list[Notice]:
+def settle_unknown(account_id: int, searched: Searched) -> None:
     """Call after `match_intents`. An order counts as not placed only if the lists rule it out."""
-    notices = []
     patience = timedelta(seconds=settings.UNKNOWN_ORDER_SECONDS)
     for intent in unseen_intents(account_id).exclude(outcome=Outcome.NOT_FOUND):
         row = Intent.objects.filter(pk=intent.pk, outcome=intent.outcome)
         if intent.needs_a_person or intent.is_sending or searched.until < intent.created_at:
             continue
-        is_overdue = searched.until > intent.created_at + patience
+        is_overdue = searched.until > intent.last_sent_by + patience
         if intent.outcome == Outcome.ACCEPTED:
             # The venue said yes but lists nothing, as some do for a cancelled, unfilled order.
             if is_overdue:
@@ -80,21 +83,23 @@ def settle_unknown(account_id: int, searched: Searched) -> list[Notice]:
         elif is_overdue and row.update(outcome=Outcome.NOT_FOUND, detail=NOT_FOUND):
             intent.outcome, intent.detail = Outcome.NOT_FOUND, NOT_FOUND
             intent.audit()
-            detail = f"{intent.description}. {NOT_FOUND}"
             title = "An order with an unknown outcome was not placed"
-            notices.append(
-                Notice(id=intent.client_id, kind=NoticeKind.WARNING, title=title, text=detail)
-            )
-    return notices
+            _warn(intent, "lost", title, f"{intent.description}. {NOT_FOUND}")
+
+
+def _warn(intent: Intent, event: str, title: str, text: str) -> None:
+    notice = Notice(
+        id=f"{event}-{intent.client_id}", kind=NoticeKind.WARNING, title=title, text=text
+    )
+    store_notice(intent.account_id, notice)
 
 
 def _has_lookalike(intent: Intent) -> bool:
-    """Some venues drop the client id from finished orders, so one without it may be this one."""
+    """Some venues drop or rewrite client ids, so any like order of nobody's may be this one."""
     candidates = OrderRecord.objects.filter(
         account=intent.account_id,
         symbol=intent.symbol,
         side=intent.side,
-        client_id="",
         placed_by="",
         time__gt=intent.created_at - HISTORY_OVERLAP,
     )

@@ -26,9 +26,9 @@ from accounts.worker.ledger import HISTORY_ROWS, Standing
 from market.catalogue import Catalogue
 from market.follower import AccountFollower
 from market.hub import Subscription
-from market.state.account import FINISHED_ORDERS_KEPT
+from market.state.account import FINISHED_ORDERS_KEPT, RecentFill
 from market.topics import Snapshot, TopicKind, worst
-from market.types import AccountPart, Fill, Order, OrderType, Ticker
+from market.types import AccountPart, Fill, InstrumentKind, Order, OrderType, Ticker
 from market.valuation import Asset, Holding, value_assets, value_positions
 from market.venues.stream import State, Status
 
@@ -154,21 +154,27 @@ class AccountViews:
             return Snapshot(self._status(*parts))
         state = self._state
         resting = [
-            Working(order.symbol, order.side, order.remaining, bool(order.closing))
+            Working(order.symbol, order.side, order.remaining, bool(order.closing), is_resting=True)
             for order in state.active.values()
             # A stop-loss adds no exposure, and must not stand in the way of closing by hand.
             if not (order.closing and order.type is OrderType.OTHER)
         ]
-        just_filled = [Working(f.symbol, f.side, f.quantity) for f in state.unpositioned]
+        wallet = {c: b.total for c, b in state.balances.items() if b.total is not None}
         exposure = Exposure(
             datetime.now(UTC),
             tuple(state.positions.values()),
-            {
-                c: balance.total
-                for c, balance in state.balances.items()
-                if balance.total is not None
-            },
-            (*resting, *just_filled),
+            wallet if self._status(AccountPart.BALANCES).is_live else None,
+            (*resting, *(Working(f.symbol, f.side, f.quantity) for f in self._just_filled())),
             self._catalogue.adapter.clock.offset_seconds,
         )
         return Snapshot(self._status(*parts), exposure)
+
+    def _just_filled(self) -> list[RecentFill]:
+        """A spot fill shows in the balances, and any other in the positions."""
+        state = self._state
+        known = self._catalogue.known(f.symbol for f in (*state.unpositioned, *state.unbalanced))
+        spot = {symbol for symbol, each in known.items() if each.kind is InstrumentKind.SPOT}
+        return [
+            *(fill for fill in state.unpositioned if fill.symbol not in spot),
+            *(fill for fill in state.unbalanced if fill.symbol in spot),
+        ]

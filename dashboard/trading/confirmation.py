@@ -11,8 +11,8 @@ from msgspec import structs
 
 from accounts.access import Access
 from accounts.models import Outcome, Role
-from accounts.trading.cancels import cancel_everything
 from accounts.trading.estimate import estimate
+from accounts.trading.flatten import flatten
 from accounts.trading.limits import NeedsOverride
 from accounts.trading.orders import (
     Submission,
@@ -74,15 +74,16 @@ def review(
     notes: Sequence[str] = (),
 ) -> HttpResponse:
     """Show what would be sent and what would be denied. `labels` names the rows of a batch."""
-    if earlier := earlier_results(access, ticket.token):
-        return results_reply(request, earlier, ticket.token)
     account = access.account
     reading = Reading.take(account, (each.symbol for each in ticket.requests))
     capabilities = account.venue.capabilities
     requests = tuple(with_position_margin(r, reading, capabilities) for r in ticket.requests)
     ticket = structs.replace(ticket, requests=requests)
     submissions = _submissions(access, ticket, override_stale=False)
-    verdicts = preview(access, submissions, reading)
+    if earlier := earlier_results(access, submissions):
+        return results_reply(request, earlier, ticket.token)
+    after_cancels = reading.as_if_cancelled() if ticket.cancels_all_first else reading
+    verdicts = preview(access, submissions, after_cancels)
     denials = [None if isinstance(verdict, NeedsOverride) else verdict for verdict in verdicts]
     is_single = len(submissions) == 1 and not (labels or ticket.cancels_all_first)
     if is_single and denials[0]:
@@ -114,12 +115,13 @@ def confirm(request: Request, access: Access) -> HttpResponse:
     except BadSignature:
         invalid = "This confirmation is not valid here. Review the order again."
         return results_reply(request, [Result("Nothing was sent", Outcome.DENIED, invalid)])
-    earlier = earlier_results(access, ticket.token)
+    submissions = _submissions(access, ticket, override_stale="override_stale" in request.POST)
     if ticket.has_expired:
         expired = "The review is over five minutes old. Review it again."
-        results = earlier or [Result("Nothing was sent", Outcome.DENIED, expired)]
-        return results_reply(request, results, ticket.token)
-    results = cancel_everything(access) if ticket.cancels_all_first and not earlier else []
-    override_stale = "override_stale" in request.POST
-    results += submit(access, _submissions(access, ticket, override_stale=override_stale))
+        results = earlier_results(access, submissions)
+        results = results or [Result("Nothing was sent", Outcome.DENIED, expired)]
+    elif ticket.cancels_all_first and not earlier_results(access, submissions):
+        results = flatten(access, submissions)
+    else:
+        results = submit(access, submissions)
     return results_reply(request, results, ticket.token)

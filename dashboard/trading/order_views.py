@@ -11,11 +11,11 @@ from accounts.instruments import UnknownInstrument, find_instrument
 from accounts.models import AuditEntry, Outcome, Role
 from accounts.topics import nudge
 from accounts.trading.cancels import (
-    active_orders,
     cancel_by_id,
     cancel_everything,
     describe_order,
 )
+from accounts.trading.current import current_orders
 from accounts.trading.reading import Reading
 from accounts.trading.sizing import CannotSize, affordable, closable
 from accounts.trading.validation import problems, round_down
@@ -23,6 +23,7 @@ from dashboard.trading.confirmation import results_reply, review
 from dashboard.trading.forms import AmendForm, OrderForm, SizeForm
 from dashboard.trading.tickets import Ticket
 from dashboard.web import Request, dialog, for_account, problems_reply, toast
+from market.models import Listing
 from market.types import Instrument, OrderRequest, Side
 
 MOST_CANCELS = 900  # Django refuses a form with over 1,000 fields.
@@ -89,21 +90,20 @@ def cancel_orders(request: Request, access: Access) -> HttpResponse:
 @for_account(Role.TRADER)
 def review_cancels(request: Request, access: Access) -> HttpResponse:
     """Of the ticked orders, of one instrument's, or with `everything` of the whole account."""
-    published, is_everything = active_orders(access.account), "everything" in request.GET
+    account, is_everything = access.account, "everything" in request.GET
     ticked, symbol = set(request.POST.getlist("order")), request.GET.get("symbol")
-    orders = [
-        row.order
-        for row in (published.data.rows if published.data else ())
-        if is_everything or row.order.id in ticked or row.order.symbol == symbol
-    ]
-    if not orders and (published.status.is_live or not is_everything):
-        advice = "There is no active order to cancel." if request.GET else "Tick some orders first."
-        return toast(request, advice, "info")
+    current = current_orders(account, ask=is_everything or symbol is not None)
+    orders = [o for o in current.rows if is_everything or o.id in ticked or o.symbol == symbol]
+    if not (orders or is_everything):
+        if current.doubt:
+            return toast(request, f"The active orders are not known. {current.doubt}", "error")
+        return toast(request, "None of those orders is active.", "info")
     if len(orders) > MOST_CANCELS and not is_everything:
         return toast(request, f"That is over {MOST_CANCELS} orders. Use Cancel all.", "error")
-    rows = [(o.id, describe_order(o, published.instruments.get(o.symbol))) for o in orders]
-    context = {"account": access.account, "rows": rows, "is_everything": is_everything}
-    return dialog(request, "trading/review_cancels.html", context | {"status": published.status})
+    instruments = Listing.objects.instruments(account.market_source, (o.symbol for o in orders))
+    rows = [(order.id, describe_order(order, instruments.get(order.symbol))) for order in orders]
+    context = {"account": account, "rows": rows, "is_everything": is_everything}
+    return dialog(request, "trading/review_cancels.html", context | {"doubt": current.doubt})
 
 
 @require_http_methods(["GET", "POST"])

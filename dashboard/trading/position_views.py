@@ -9,6 +9,7 @@ from django.views.decorators.http import require_http_methods, require_POST
 from accounts.access import Access
 from accounts.amounts import plain
 from accounts.models import Role
+from accounts.trading.current import current_positions
 from accounts.trading.orders import new_token
 from accounts.trading.positions import adjust_margin, closing_order, closing_orders, set_margin
 from accounts.trading.reading import Reading
@@ -25,24 +26,32 @@ from market.venues.base import Feature
 TOKEN_SECONDS = 86400
 
 
-def _named_position(request: Request, reading: Reading, instrument: Instrument) -> Position | None:
-    """By direction, not by leg, so that a position that has flipped since is not the one meant."""
-    direction = request.GET.get("direction")
-    held = reading.positions(instrument.symbol)
-    return next(
-        (p for p in held if direction in (None, "long" if p.quantity > 0 else "short")), None
-    )
+def _named_position(
+    request: Request, access: Access, instrument: Instrument
+) -> tuple[Position | None, str]:
+    """By direction, not by leg, so that a position that has flipped since is not the one meant.
+
+    Without a position, it gives what to say.
+    """
+    direction, held = request.GET.get("direction"), current_positions(access.account)
+    for position in held.rows:
+        is_meant = direction in (None, "long" if position.quantity > 0 else "short")
+        if is_meant and position.symbol == instrument.symbol:
+            return position, ""
+    if held.doubt:
+        return None, f"The position is not known. {held.doubt}"
+    return None, "That position is no longer open."
 
 
 @require_http_methods(["GET", "POST"])
 @for_account(Role.TRADER)
 def close_position(request: Request, access: Access) -> HttpResponse:
     instrument = named_instrument(request, access)
-    reading = Reading.take(access.account, [instrument.symbol])
-    position = _named_position(request, reading, instrument)
+    position, absence = _named_position(request, access, instrument)
     if position is None:
-        return toast(request, "That position is no longer open.", "info")
+        return toast(request, absence, "warning")
     if request.method == "GET":
+        reading = Reading.take(access.account, [instrument.symbol])
         whole, mark = abs(position.quantity), reading.price(instrument.symbol)
         price = mark and round_down(mark, instrument.tick_at(mark))
         parts = [(p, plain(round_down(whole * p / 100, instrument.lot))) for p in PERCENTS]
@@ -61,10 +70,8 @@ def close_position(request: Request, access: Access) -> HttpResponse:
 @require_POST
 @for_account(Role.TRADER)
 def flatten(request: Request, access: Access) -> HttpResponse:
-    exposure = Reading.take(access.account).exposure
-    if exposure.data is None:
-        return toast(request, f"The positions are not known. {exposure.status.detail}", "error")
-    positions = exposure.data.positions
+    held = current_positions(access.account)
+    positions = held.rows
     source = access.account.market_source
     instruments = Listing.objects.instruments(source, (p.symbol for p in positions))
     notes = ["Every active order is cancelled first. Then each position is closed at market."]
@@ -73,8 +80,8 @@ def flatten(request: Request, access: Access) -> HttpResponse:
         for p in positions
         if p.symbol not in instruments
     ]
-    if not exposure.status.is_live:
-        notes.append("These positions are stale. Check what is left afterwards.")
+    if held.doubt:
+        notes.append(f"These positions may be out of date, or incomplete. {held.doubt}")
     orders = tuple(
         order
         for position in positions
@@ -89,9 +96,9 @@ def flatten(request: Request, access: Access) -> HttpResponse:
 @for_account(Role.TRADER)
 def change_margin(request: Request, access: Access) -> HttpResponse:
     instrument, capabilities = named_instrument(request, access), access.account.venue.capabilities
-    position = _named_position(request, Reading.take(access.account), instrument)
+    position, absence = _named_position(request, access, instrument)
     if position is None and "direction" in request.GET:
-        return toast(request, "That position is no longer open.", "info")
+        return toast(request, absence, "warning")
     position = position or Position(symbol=instrument.symbol, quantity=Decimal(0))
     posted = request.POST if request.method == "POST" else None
     mode_form = MarginModeForm(position, instrument, capabilities, data=posted)

@@ -22,7 +22,7 @@ JUST_PLACED = timedelta(minutes=5)
 
 
 class RecentFill(Struct, frozen=True):
-    """Size that an order reported as filled, which the positions may not show yet."""
+    """Size that an order reported as filled, which the positions and balances may not show yet."""
 
     symbol: str
     side: Side
@@ -41,6 +41,7 @@ class AccountState:
         self.fills: OrderedDict[tuple[str, str], Fill] = OrderedDict()
         self.ranks: dict[str, int] = {}
         self.unpositioned: list[RecentFill] = []
+        self.unbalanced: list[RecentFill] = []
         self._balance_stamps: dict[str, int] = {}
         self._position_stamps: dict[tuple[str, Leg], int] = {}
         self._all_positions_stamp = 0
@@ -55,6 +56,7 @@ class AccountState:
         self._balance_stamps[balance.currency] = self._next_stamp()
 
     def load_balances(self, balances: Iterable[Balance], asked_at: int) -> None:
+        self.unbalanced = [fill for fill in self.unbalanced if fill.stamp > asked_at]
         newer = {
             c: b for c, b in self.balances.items() if self._balance_stamps.get(c, 0) > asked_at
         }
@@ -98,7 +100,9 @@ class AccountState:
         newly_filled = (order.filled or Decimal(0)) - ((held and held.filled) or 0)
         is_history = order.created_at and datetime.now(UTC) - order.created_at > JUST_PLACED
         if newly_filled and (held or not is_history):
-            self.unpositioned.append(RecentFill(order.symbol, order.side, newly_filled, stamp))
+            fill = RecentFill(order.symbol, order.side, newly_filled, stamp)
+            self.unpositioned.append(fill)
+            self.unbalanced.append(fill)
         self.remember(order)
         return order
 

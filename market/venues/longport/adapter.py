@@ -170,7 +170,9 @@ class LongportAdapter(Adapter):
         return await self._account.order(symbol, order_id)
 
     async def place(self, request: OrderRequest) -> str:
-        data = await self._rest.write("POST", ORDER_PATH, body=_submission(request))
+        data = await self._rest.write(
+            "POST", ORDER_PATH, body=_submission(request), gets_out=request.closing
+        )
         order_id = data.get("order_id") if isinstance(data, dict) else None
         return str(order_id) if isinstance(order_id, str | int) else ""
 
@@ -187,7 +189,7 @@ class LongportAdapter(Adapter):
         await self._rest.write("PUT", ORDER_PATH, body=_given(body))
 
     async def cancel(self, order: Order) -> None:
-        await self._rest.write("DELETE", ORDER_PATH, query={"order_id": order.id})
+        await self._rest.write("DELETE", ORDER_PATH, query={"order_id": order.id}, gets_out=True)
 
 
 def _submission(request: OrderRequest) -> dict[str, str]:

@@ -117,15 +117,23 @@ class Rest:
         return await self._get(_target(path, query), take_turn)
 
     async def write(
-        self, method: str, path: str, *, query: Query | None = None, body: Query | None = None
+        self,
+        method: str,
+        path: str,
+        *,
+        query: Query | None = None,
+        body: Query | None = None,
+        gets_out: bool = False,
     ) -> object:
+        """A cancel or a close is better late than refused, so it waits out the venue's window."""
+        patience = TRADE_CALLS.seconds if gets_out else WRITE_PATIENCE_SECONDS
         self._check_settings()
         target = _target(path, query)
         content = json.dumps(body, separators=(",", ":")).encode() if body else b""
 
         async def prepare() -> Mapping[str, str]:
             for limit in (TRADE_CALLS, SPACING):
-                await self._throttle.wait(limit, WRITE_PATIENCE_SECONDS)
+                await self._throttle.wait(limit, patience)
             return self._headers(method, target, content)
 
         reply = await self._http.write(method, target, content, prepare)

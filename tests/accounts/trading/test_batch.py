@@ -141,3 +141,13 @@ def test_each_order_of_a_batch_reports_its_own_result(desk, account, sandbox):
     sandbox.control.halt("ETH/USDT")
     review = preview(desk, account, CLEAN + "ETH/USDT,buy,limit,2990,1")
     assert outcomes_of(desk.trader.confirm(account, review)) == ["accepted", "accepted", "rejected"]
+
+
+def test_an_interrupted_batch_says_which_rows_were_not_sent(desk, account, sandbox, monkeypatch):
+    text = "instrument,side,price,qty\n" + "BTC/USDT,buy,49000,1\n" * 25
+    review = preview(desk, account, text)
+    monkeypatch.setattr("accounts.trading.orders.nudge", lambda account: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        desk.trader.confirm(account, review)
+    assert outcomes_of(preview(desk, account, text)) == ["accepted"] * 20 + ["denied"] * 5
+    assert len(sandbox.control.orders("empty")) == 20

@@ -109,3 +109,56 @@ def test_margin_and_leverage_are_changed_once_and_audited(desk, busy, sandbox):
     assert outcomes_of(post("d", direction="withdraw", amount="1")) == ["denied"]
     assert outcomes_of(post("e", direction="add", amount="1")) == ["accepted"]
     assert AuditEntry.objects.filter(action="change margin").count() == 5
+
+
+def flatten_review(desk, account):
+    return desk.trader.post(f"/accounts/{account.pk}/positions/flatten/")
+
+
+def test_flatten_ignores_the_rate_limit_and_names_what_filled_after_its_review(desk, busy, sandbox):
+    Account.objects.update(max_orders_per_minute=1)
+    review = flatten_review(desk, busy)
+    sandbox.control.place("main", "BTC/USDT", "buy", 5, None, leverage=10)
+    reply = desk.trader.confirm(busy, review)
+    assert outcomes_of(reply) == [*["accepted"] * 8, "denied"]
+    assert "Close a further 5 BTC/USDT" in text_of(reply)
+    assert sizes(sandbox) == {"BTC/USDT": 5}
+
+
+@pytest.mark.sandbox("longport")
+def test_flatten_sells_stock_that_a_resting_order_held_until_it_was_cancelled(
+    desk, account, sandbox
+):
+    sandbox.control.place("empty", "700.HK", "buy", 200, None)
+    sandbox.control.place("empty", "700.HK", "sell", 200, "340")
+    desk.live(
+        EXPOSURE.of(account.source),
+        lambda e: e.positions and len(e.working) == 1 and e.working[0].is_resting,
+    )
+    review = flatten_review(desk, account)
+    assert 'class="problem"' not in review.text
+    sandbox.control.fault("delay_pushes", count=None, seconds=0.3)
+    assert outcomes_of(desk.trader.confirm(account, review)) == ["accepted"] * 2
+    assert sandbox.control.positions("empty") == []
+
+
+def test_a_position_can_be_closed_while_the_orders_cannot_be_read(desk, sandbox):
+    sandbox.control.fault("refuse", count=None, path="/queryActiveOrder", code=1041)
+    account = desk.add_account(sandbox, "main")
+    desk.workers.start()
+    desk.live(POSITIONS.of(account.source), lambda held: all(h.value for h in held))
+    path = f"/accounts/{account.pk}/positions/close/?symbol={ETH}&direction=short"
+    review = desk.trader.post(path, token="a" * 32, type="market", quantity="60")
+    assert outcomes_of(desk.trader.confirm(account, review)) == ["accepted"]
+    assert "ETH/USDT" not in sizes(sandbox)
+
+
+@pytest.mark.sandbox("longport")
+def test_cancel_all_asks_a_venue_that_has_none_of_its_own_what_is_resting(desk, account, sandbox):
+    desk.workers.stop()
+    sandbox.control.place("empty", "700.HK", "buy", 100, "330")
+    review = desk.trader.post(f"/accounts/{account.pk}/orders/cancel/review/?symbol=700.HK")
+    assert "Buy 100 700.HK at 330" in text_of(review)
+    reply = desk.trader.post(f"/accounts/{account.pk}/orders/cancel/", everything="")
+    assert outcomes_of(reply) == ["accepted"]
+    assert sandbox.control.open_orders("empty") == []

@@ -1,5 +1,6 @@
 import threading
 from contextlib import suppress
+from datetime import timedelta
 
 import httpx
 import pytest
@@ -62,6 +63,29 @@ def test_an_order_given_up_for_lost_is_still_recognised_if_it_arrives(
     sandbox.control.place("empty", "BTC/USDT", "buy", 1, "49000", client_id=client_id)
     desk.live(ORDERS.of(account.source), lambda a: a.rows and a.rows[0].placed_by == "trader")
     assert outcome() == Outcome.ACCEPTED
+    assert account.notices.filter(title__contains="was placed after all").exists()
+
+
+def test_an_order_listed_under_another_client_id_is_not_declared_lost(
+    desk, account, sandbox, settings
+):
+    sandbox.control.fault("lose_request", **PLACING)
+    desk.trader.order(account)
+    sandbox.control.place("empty", "BTC/USDT", "buy", 1, "49000", client_id="rewritten")
+    until(account.orders.exists)
+    settings.UNKNOWN_ORDER_SECONDS = 0
+    until(lambda: Intent.objects.get().needs_a_person)
+    assert outcome() == Outcome.UNKNOWN
+
+
+def test_an_order_is_never_declared_lost_while_it_may_still_be_sent(
+    desk, account, sandbox, settings, monkeypatch
+):
+    settings.UNKNOWN_ORDER_SECONDS = 0
+    monkeypatch.setattr("accounts.models.intent.SENDING_TIME", timedelta(0))
+    sandbox.control.fault("delay", seconds=2, **PLACING)
+    assert outcomes_of(desk.trader.order(account)) == ["accepted"]
+    assert not account.notices.exists()
 
 
 def test_where_the_lists_cannot_tell_only_a_person_dismisses_it(desk, account, sandbox, settings):

@@ -1,0 +1,49 @@
+"""An account's orders and positions for getting out: from the venue itself if ours are not live."""
+
+from collections.abc import Awaitable, Callable, Sequence
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from accounts.connections import ask_venue
+from accounts.models import Account
+from accounts.topics import EXPOSURE, ORDERS
+from market.hub import hub
+from market.loop import on_loop
+from market.types import Order, Position
+from market.venues.base import Adapter
+from market.venues.errors import VenueError
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Current(Generic[T]):
+    rows: Sequence[T]
+    doubt: str = ""  # Why the rows may be out of date; empty if they are not.
+
+
+def _asked(
+    account: Account, ask: Callable[[Adapter], Awaitable[Sequence[T]]], last_known: Sequence[T]
+) -> Current[T]:
+    try:
+        return Current(ask_venue(account, ask))
+    except VenueError as error:
+        return Current(last_known, str(error))
+
+
+def current_orders(account: Account, *, ask: bool = False) -> Current[Order]:
+    """`ask` goes to the venue even when ours are live, for orders that no push has told of yet."""
+    published = on_loop(hub.read(ORDERS.of(account.source)))
+    ours = [row.order for row in published.data.rows] if published.data else []
+    if published.status.is_live and not ask:
+        return Current(ours)
+    return _asked(account, lambda adapter: adapter.active_orders(), ours)
+
+
+def current_positions(account: Account, *, ask: bool = False) -> Current[Position]:
+    published = on_loop(hub.read(EXPOSURE.of(account.source)))
+    ours = published.data.positions if published.data else ()
+    if published.status.is_live and not ask:
+        return Current(ours)
+    found = _asked(account, lambda adapter: adapter.positions(), ours)
+    return Current([position for position in found.rows if position.quantity], found.doubt)
