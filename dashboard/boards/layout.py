@@ -12,9 +12,6 @@ from dashboard.live.first_load import render_panels
 from dashboard.panels import KINDS, resolve
 from dashboard.panels.ref import PanelRef, Viewpoint
 
-# Their option is a currency, which is each reader's own.
-VALUED_KINDS = ("assets", "overview", "exposure", "equity")
-
 
 @dataclass(frozen=True)
 class Slot:
@@ -30,7 +27,7 @@ class Slot:
     @classmethod
     def of(cls, tile: Tile, user: User, viewpoint: Viewpoint) -> "Slot":
         kind, ref = KINDS.get(tile.kind), tile.ref
-        if ref.kind in VALUED_KINDS and not ref.option:
+        if kind and kind.takes_currency and not ref.option:
             ref = ref.with_option(user.currency)
         is_shown = kind and not resolve(ref, viewpoint).is_denied
         title = kind.title if kind else "Panel"

@@ -6,8 +6,11 @@ from typing import Any
 from django.contrib.auth.hashers import make_password
 from django.db import transaction
 
+from accounts.equity.history import forget_history
 from accounts.keys import set_keys
 from accounts.models import Account, Role, Share, User
+from dashboard.demo.alerts import seed_alerts
+from dashboard.demo.boards import seed_boards
 from market.models import Venue
 
 FIRST_KIND_SHOWN = "ccfox"
@@ -27,6 +30,9 @@ def seed(faces: Sequence[dict[str, Any]], password: str) -> None:
         for described in face["accounts"]:
             if described["name"] != SPARE_ACCOUNT:
                 _account(people, venue, described)
+        for account in venue.accounts.all():
+            seed_alerts(account)
+    seed_boards(people["owner"])
 
 
 def _people(password: str) -> dict[str, User]:
@@ -47,6 +53,7 @@ def _start_afresh(account: Account) -> None:
     """The sandbox keeps nothing and has new ports, so what it reported last time is void."""
     for records in (account.orders, account.fills, account.notices, account.intents):
         records.all().delete()
+    forget_history(account.pk)
     account.confirmed_endpoint, account.searched_until = account.venue.endpoint, None
     account.save()
 

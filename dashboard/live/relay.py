@@ -63,9 +63,10 @@ class Relay:
             spawn(repeat(self._flush, 0))
             spawn(repeat(self._beat, BEAT_SECONDS))
         wanted = {self._rendering_of(variant) for variant in variants}
-        for rendering in wanted - viewer.panels:
+        for rendering in wanted:
             rendering.viewers.add(viewer)
-            viewer.owed.add(rendering)
+        # Even those that it had: the page may now show one of them in a second place.
+        viewer.owed |= wanted
         self._release(viewer, viewer.panels - wanted)
         viewer.panels = wanted
         self.viewers.add(viewer)

@@ -134,7 +134,7 @@ KINDS = (
         _orders,
     ),
     PanelKind("history", "History", Scope.ACCOUNT, _history_topics, _history),
-    PanelKind("assets", "Assets", Scope.ACCOUNT, _assets_topics, _assets),
+    PanelKind("assets", "Assets", Scope.ACCOUNT, _assets_topics, _assets, takes_currency=True),
     PanelKind(
         "notices",
         "Notices",

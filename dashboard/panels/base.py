@@ -39,6 +39,7 @@ class PanelKind:
     topics: Callable[["Variant"], Topics]
     context: Callable[["Variant", Snapshots], Context] = lambda variant, snapshots: {}
     needs_symbol: bool = False
+    takes_currency: bool = False  # Left empty, its option is the person's currency.
     is_placeable: bool = True  # False for the parts of a page that nobody would put on a board.
 
     @property

@@ -15,7 +15,7 @@ document.addEventListener("click", async (event) => {
     values.order = [...ticked].map((box) => box.value);
   }
   const key = JSON.stringify([post, get, values]);
-  if (underWay.has(key)) return;
+  if (underWay.has(key)) return toast("Still waiting for the answer to that.");
   underWay.add(key);
   // The button may be gone before the answer comes, so the request belongs to something that stays.
   const source = (button.closest("dialog") ?? document.body).appendChild(document.createElement("i"));
@@ -28,17 +28,19 @@ document.addEventListener("click", async (event) => {
 });
 
 function report(event, text) {
-  const form = event.target.closest?.("form");
+  const form = event.target.closest?.("form:not([hidden])");
   const area = form?.querySelector(".problems");
   if (form && "safeToRepeat" in form.dataset) text += " Confirming again here is safe: it cannot make a second order.";
   if (area) area.replaceChildren(Object.assign(document.createElement("p"), { className: "problem", textContent: text }));
   else if (event.detail.requestConfig.verb !== "get" || event.target.hidden) toast(text, "error");
 }
 
-document.addEventListener("htmx:sendError", (event) => {
-  const isWrite = event.detail.requestConfig.verb !== "get";
-  report(event, `Deskwatch did not answer${isWrite ? ", so it is not known whether this was done" : ""}.`);
-});
+for (const name of ["htmx:sendError", "htmx:timeout"]) {
+  document.addEventListener(name, (event) => {
+    const isWrite = event.detail.requestConfig.verb !== "get";
+    report(event, `Deskwatch did not answer${isWrite ? ", so it is not known whether this was done" : ""}.`);
+  });
+}
 
 document.addEventListener("htmx:responseError", (event) => {
   const { responseText, status } = event.detail.xhr;

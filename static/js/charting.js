@@ -7,7 +7,13 @@ const stamp = (time) => localTime(new Date(time * 1000));
 // By the library's kinds of tick: year, month, day, time, time with seconds.
 const TICK_PARTS = [[0, 4], [0, 7], [5, 10], [11, 16], [11, 19]];
 
+const charts = new Map();
+
 export async function makeChart(container) {
+  // A board replaces its panels when it is edited, and a wall stays open for days.
+  for (const [element, old] of charts) {
+    if (!element.isConnected && charts.delete(element)) old.remove();
+  }
   const library = await import("../vendor/lightweight-charts.standalone.production.mjs");
   const { fontFamily } = getComputedStyle(container);
   const line = { color: colour("line") };
@@ -26,6 +32,7 @@ export async function makeChart(container) {
     localization: { locale: "en-US", timeFormatter: (time) => stamp(time).slice(0, 16) },
     handleScroll: { vertTouchDrag: false },
   });
+  charts.set(container, chart);
   // Its layout table is no table of data.
   container.querySelector("table")?.setAttribute("role", "presentation");
   return { library, chart };

@@ -36,9 +36,17 @@ document.addEventListener("htmx:afterSwap", (event) => {
   dialog.querySelector("[autofocus]")?.focus();
 });
 document.addEventListener("deskwatch:done", (event) => dialog.contains(event.target) && dialog.close());
-// An order's answer must be seen, and htmx drops the answer to a form that has left the page.
-dialog.addEventListener("cancel", (event) => dialog.querySelector(".htmx-request") && event.preventDefault());
-dialog.addEventListener("close", () => dialog.open || dialog.querySelector(".htmx-request") || dialog.replaceChildren());
+// htmx drops the answer to a form that has left the page, and an order's answer must be seen.
+// So a dialog that is dismissed while it waits leaves its request behind, out of sight.
+dialog.addEventListener("close", () => {
+  if (dialog.open) return;
+  for (const waiting of dialog.querySelectorAll("form.htmx-request, i.htmx-request")) {
+    waiting.hidden = true;
+    document.body.append(waiting);
+    waiting.addEventListener("htmx:afterRequest", () => setTimeout(() => waiting.remove()));
+  }
+  dialog.replaceChildren();
+});
 
 document.addEventListener("click", ({ target }) => {
   for (const menu of document.querySelectorAll("details.menu[open]")) {
@@ -47,7 +55,7 @@ document.addEventListener("click", ({ target }) => {
   if (target.closest("[data-dismiss]")) {
     const note = target.closest(".toast");
     if (note) note.remove();
-    else if (!target.closest("dialog").querySelector(".htmx-request")) target.closest("dialog").close();
+    else target.closest("dialog").close();
   }
   const opener = target.closest("[data-open]");
   if (opener) document.getElementById(opener.dataset.open).showModal();

@@ -37,9 +37,10 @@ function dial() {
 
 export function watchPanels() {
   const selector = document.hidden ? WANTED_WHILE_HIDDEN : "[data-ref]";
-  const refs = [...new Set([...document.querySelectorAll(selector)].map((panel) => panel.dataset.ref))];
-  const message = JSON.stringify({ watch: refs });
-  if (socket && message !== watched) socket.sendImmediately((watched = message));
+  const refs = [...document.querySelectorAll(selector)].map((panel) => panel.dataset.ref);
+  if (!socket || refs.join() === watched) return;
+  watched = refs.join();
+  socket.sendImmediately(JSON.stringify({ watch: [...new Set(refs)] }));
 }
 
 function onFrame(event) {

@@ -61,7 +61,6 @@ def _across_accounts(variant: Variant, snapshots: Snapshots) -> Context:
     is_all_down = statuses and not_live == len(statuses)
     return {
         "status": worst(statuses) if is_all_down else Status(State.LIVE),
-        "market": {"name": ""},  # The header names no one venue.
         "not_live": not_live,
         "currency": currency,
         "groups": groups,
@@ -114,7 +113,9 @@ def _equity(variant: Variant, snapshots: Snapshots) -> Context:
 
 
 KINDS = (
-    PanelKind("overview", "Accounts", Scope.EVERY_ACCOUNT, _topics, _overview),
-    PanelKind("exposure", "Net exposure", Scope.EVERY_ACCOUNT, _topics, _exposure),
-    PanelKind("equity", "Equity and PnL", Scope.ACCOUNT, _topics, _equity),
+    PanelKind("overview", "Accounts", Scope.EVERY_ACCOUNT, _topics, _overview, takes_currency=True),
+    PanelKind(
+        "exposure", "Net exposure", Scope.EVERY_ACCOUNT, _topics, _exposure, takes_currency=True
+    ),
+    PanelKind("equity", "Equity and PnL", Scope.ACCOUNT, _topics, _equity, takes_currency=True),
 )
