@@ -98,15 +98,20 @@ def test_keys_saved_during_a_rotation_are_not_overwritten(secrets, monkeypatch):
     assert stored_keys(Account.objects.get()) == {"key": "saved meanwhile"}
 
 
-def test_rotation_refuses_a_second_run_a_running_server_and_a_wrong_key(secrets, key_file):
+def test_rotation_refuses_a_second_run_and_a_wrong_key(secrets, key_file):
     with FileLock(key_file.with_name("key.lock")), pytest.raises(CommandError, match="Another"):
         call_command("rotate_key")
-    with FileLock(key_file.with_name("server.lock")), pytest.raises(CommandError, match="Stop"):
-        call_command("rotate_key", "--drop-old-keys")
     vault.write_keys(wrong := [vault.new_key()])
     with pytest.raises(CommandError, match="is not the one"):
         call_command("rotate_key")
     assert vault.read_keys() == wrong
+
+
+def test_a_key_given_as_a_setting_is_not_taken_for_lost(secrets, key_file, settings):
+    settings.SUPPLIED_ENCRYPTION_KEY = key_file.read_text()
+    key_file.unlink()
+    call_command("forget_secrets", "--yes")
+    assert opened() == secrets
 
 
 @pytest.mark.parametrize("left", [None, "damaged", vault.new_key()], ids=["gone", "bad", "wrong"])

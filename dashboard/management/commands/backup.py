@@ -8,6 +8,7 @@ from django.utils import timezone
 from accounts.backup import back_up
 from accounts.vault import ensure_key
 from dashboard.management.desk_command import DeskCommand
+from dashboard.operations.joining import store_supplied_key
 
 
 class Command(DeskCommand):
@@ -25,6 +26,7 @@ class Command(DeskCommand):
 
     def handle(self, *args: Any, folder: Path | None, with_key: bool, **options: Any) -> None:
         if with_key:
+            store_supplied_key()
             ensure_key()
         folder = folder or Path(f"deskwatch-backup-{timezone.now():%Y%m%dT%H%M%SZ}")
         copy = back_up(folder.expanduser().absolute(), with_key=with_key)

@@ -6,6 +6,7 @@ from django.core.management import CommandError
 
 from accounts import rekeying
 from dashboard.management.desk_command import DeskCommand
+from dashboard.operations.joining import store_supplied_key
 
 
 class Command(DeskCommand):
@@ -18,6 +19,7 @@ class Command(DeskCommand):
         parser.add_argument("--yes", action="store_true", help="erase them; this cannot be undone")
 
     def handle(self, *args: Any, yes: bool, **options: Any) -> None:
+        store_supplied_key()
         lost = Counter(secret.model._meta.verbose_name_plural for secret in rekeying.lost_secrets())
         if not lost:
             self.stdout.write("No stored secret is unreadable. Nothing was changed.")

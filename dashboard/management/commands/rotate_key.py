@@ -6,7 +6,7 @@ from django.core.management import CommandError
 
 from accounts import rekeying
 from dashboard.management.desk_command import DeskCommand
-from dashboard.startup import claim_data_folder
+from dashboard.operations.claim import open_claim
 
 
 class Command(DeskCommand):
@@ -25,11 +25,13 @@ class Command(DeskCommand):
 
     def handle(self, *args: Any, drop_old_keys: bool, **options: Any) -> None:
         path = settings.ENCRYPTION_KEY_FILE
+        # A key that comes from a setting is copied to each machine, so none would follow.
+        is_supplied = bool(settings.SUPPLIED_ENCRYPTION_KEY)
+        if (drop_old_keys or is_supplied) and not open_claim().take(alone=True):
+            raise CommandError(
+                "Stop Deskwatch first: it would be left without a key that it needs."
+            )
         if drop_old_keys:
-            try:
-                claim_data_folder()
-            except CommandError:
-                raise CommandError("Stop Deskwatch first: it may still need an old key.") from None
             self.stdout.write(f"Old keys erased from {path}: {rekeying.drop_old_keys()}.")
         else:
             self.stdout.write(
@@ -37,5 +39,7 @@ class Command(DeskCommand):
                 f"Renew your copy of {path} now: later backups need the new key. The old keys "
                 "stay in that file, since earlier backups need those."
             )
+        if is_supplied:
+            self.stdout.write("Set DESKWATCH_ENCRYPTION_KEY to that file's text before starting.")
         if lost := rekeying.lost_secrets():
             self.stderr.write(f"Secrets that no key opens were left as they were: {len(lost)}.")
