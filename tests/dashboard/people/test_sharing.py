@@ -1,5 +1,6 @@
 from accounts.access import accesses
 from accounts.models import AuditEntry, Role, Share
+from dashboard.panels.ref import PanelRef
 from tests.door import INBOX, NEW_PASSWORD, Browser, assert_shut_out, live_tab
 from tests.people import PASSWORD, text_of
 
@@ -45,14 +46,15 @@ def test_only_the_owner_shares_and_never_ownership(desk, sandbox):
 
 
 def test_unsharing_and_demotion_reach_open_sockets(desk, account):
-    viewers, traders = desk.viewer.open_tab(INBOX), desk.trader.open_tab(INBOX)
-    viewers.until(INBOX, f"{account.pk}=1")
+    assets = PanelRef("assets", account.pk)
+    viewers, traders = desk.viewer.open_tab(assets), desk.trader.open_tab(INBOX)
+    viewers.until(assets, "USDT")
     traders.until(INBOX, f"{account.pk}=2")
     review = desk.trader.review(account)
     share(desk.owner, account, desk.viewer, None)
     share(desk.owner, account, desk.trader, Role.VIEWER)
     assert desk.trader.confirm(account, review).status_code == 403
-    viewers.until(INBOX, 'data-roles=""')
+    viewers.until(assets, "You may not see this panel.", without=["USDT"])
     traders.until(INBOX, f"{account.pk}=1")
 
 
