@@ -128,7 +128,8 @@ class PanelConsumer(AsyncWebsocketConsumer):
             await self.send(html)
         except Exception as error:
             # Usually it closed a moment ago. If not, the page's watchdog will reconnect.
-            logger.info("A frame of %d characters could not be sent: %r", len(html), error)
+            if type(error).__name__ != "Disconnected":
+                logger.warning("A frame of %d characters could not be sent: %r", len(html), error)
             self._leave()
 
     async def _shut(self, code: int) -> None:

@@ -1,3 +1,5 @@
+import re
+
 import pytest
 from playwright.sync_api import expect
 
@@ -16,6 +18,7 @@ def test_a_page_outlives_its_web_process(commands, sandbox, new_page):
     page.fill("[name=password]", PASSWORD)
     page.press("[name=password]", "Enter")
     expect(page.locator('[data-connection="live"]').first).to_be_visible()
+    expect(page.locator("#status time").first).not_to_have_text(page.inner_text("#status time"))
     page.goto("/desk/?symbol=1000000")
     orders = page.locator('[data-panel="orders"]')
     expect(orders).to_have_attribute("data-state", "live")
@@ -29,4 +32,5 @@ def test_a_page_outlives_its_web_process(commands, sandbox, new_page):
     expect(page.locator('[data-panel]:not([data-state="live"])')).to_have_count(0)
     assert page.evaluate("window.isSamePage")
     # The browser and htmx each log every attempt to reach the dead server.
-    page.faults[:] = [f for f in page.faults if "WebSocket" not in f and f != "[object Event]"]
+    is_expected = re.compile(r"WebSocket|net::ERR_CONNECTION|^\[object Event\]$").search
+    page.faults[:] = [fault for fault in page.faults if not is_expected(fault)]

@@ -1,8 +1,10 @@
 """Leases, the shared throttle and the layer, each against a real Redis."""
 
 import asyncio
+from contextlib import suppress
 
 import pytest
+from redis import RedisError
 
 from accounts.worker import leases
 from accounts.worker.leases import SharedLeases, declare_no_leases
@@ -81,9 +83,27 @@ async def test_without_redis_a_process_keeps_to_the_limit_by_itself(redis):
 async def test_messages_lost_to_a_full_queue_are_counted(redis, is_redis):
     layer = RedisLayer([{"address": redis.url}], 2) if is_redis else MemoryLayer(capacity=2)
     await layer.group_add("group", await layer.new_channel())
-    await eventually(lambda: not is_redis or redis.client.pubsub_channels())
+    await eventually(lambda: not is_redis or redis.client.pubsub_channels("*group"))
     before = dropped[OVERFLOW]
     for _ in range(5):
         await layer.group_send("group", {"type": "test"})
     await eventually(lambda: dropped[OVERFLOW] == before + 3)
+    await layer.flush()
+
+
+async def test_groups_joined_before_and_during_a_restart_are_heard_after_it(redis):
+    layer = RedisLayer([{"address": redis.url}], 10)
+    channel = await layer.new_channel()
+    await layer.group_add("before", channel)
+    redis.stop()
+    with suppress(RedisError):
+        await layer.group_add("during", channel)
+    redis.start()
+    with suppress(RedisError):
+        await layer.group_add("during", channel)
+    await layer.group_add("during", channel)
+    await eventually(lambda: len(redis.client.pubsub_channels("*__group__*")) == 2)
+    for group in ("before", "during"):
+        await layer.group_send(group, {"type": group})
+        assert await layer.receive(channel) == {"type": group}
     await layer.flush()
