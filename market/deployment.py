@@ -1,6 +1,8 @@
 """This deployment's own corner of Redis, which other deployments may be using too."""
 
-from contextlib import suppress
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
 from functools import cache
 from hashlib import blake2b
 from typing import Any
@@ -36,8 +38,8 @@ def cache_key(key: str, prefix: str, version: int) -> str:
     return redis_key(f"cache:{key}")
 
 
-def _connect(client_class: Any) -> Any:
-    timeouts = {"socket_timeout": REDIS_SECONDS, "socket_connect_timeout": REDIS_SECONDS}
+def _connect(client_class: Any, socket_timeout: float | None) -> Any:
+    timeouts = {"socket_timeout": socket_timeout, "socket_connect_timeout": REDIS_SECONDS}
     return client_class.from_url(settings.REDIS_URL, **timeouts)
 
 
@@ -45,11 +47,27 @@ def _connect(client_class: Any) -> Any:
 def redis_for_threads() -> Any:
     import redis
 
-    return _connect(redis.Redis)
+    return _connect(redis.Redis, REDIS_SECONDS)
 
 
 @cache
 def redis_for_loop() -> Any:
+    """Use it under `redis_deadline`."""
     import redis.asyncio
 
-    return _connect(redis.asyncio.Redis)
+    return _connect(redis.asyncio.Redis, None)
+
+
+@asynccontextmanager
+async def redis_deadline(seconds: float = REDIS_SECONDS) -> AsyncIterator[None]:
+    """In place of redis-py's own timeout, which on Python 3.11 can swallow a cancellation.
+
+    A job that was told to stop would then carry on.
+    """
+    import redis
+
+    try:
+        async with asyncio.timeout(seconds):
+            yield
+    except TimeoutError:
+        raise redis.TimeoutError(f"It gave no answer in {seconds:g} s.") from None

@@ -1,13 +1,17 @@
-"""channels-redis's pub/sub layer, in this deployment's name, bounded, and proof against restarts."""
+"""channels-redis's pub/sub layer, in this deployment's name and with its queues bounded."""
 
 import asyncio
 import logging
 from contextlib import suppress
 from typing import Any
 
-from channels_redis.pubsub import RedisPubSubChannelLayer, RedisPubSubLoopLayer, RedisSingleShardConnection
+from channels_redis.pubsub import (
+    RedisPubSubChannelLayer,
+    RedisPubSubLoopLayer,
+    RedisSingleShardConnection,
+)
 
-from market.deployment import redis_key
+from market.deployment import redis_deadline, redis_key
 from market.layers import OVERFLOW, dropped
 from market.outages import first_line
 
@@ -33,15 +37,19 @@ class _Connection(RedisSingleShardConnection):  # type: ignore[misc]
 
     _listening: Any = None
 
+    async def publish(self, channel: str, message: bytes) -> None:
+        async with redis_deadline():
+            await super().publish(channel, message)
+
     async def subscribe(self, channel: str) -> None:
         if channel not in self._subscribed_to:
             self._ensure_receiver()
-            async with self._lock:
+            async with redis_deadline(), self._lock:
                 await (await self._listener()).subscribe(channel)
                 self._subscribed_to.add(channel)
 
     async def unsubscribe(self, channel: str) -> None:
-        async with self._lock:
+        async with redis_deadline(), self._lock:
             self._subscribed_to.discard(channel)
             if self._listening:
                 await self._listening.unsubscribe(channel)
@@ -68,7 +76,7 @@ class _Connection(RedisSingleShardConnection):  # type: ignore[misc]
                 await asyncio.sleep(RETRY_SECONDS)
 
     async def _listen(self) -> None:
-        async with self._lock:
+        async with redis_deadline(), self._lock:
             listener = await self._listener()
         try:
             while True:

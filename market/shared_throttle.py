@@ -1,10 +1,9 @@
 """A venue's rate limits, counted once for every process of the deployment."""
 
-import asyncio
 import logging
 import time
 
-from market.deployment import redis_for_loop, redis_key
+from market.deployment import redis_deadline, redis_for_loop, redis_key
 from market.outages import first_line
 from market.venues.throttle import RateLimit, Throttle
 
@@ -48,6 +47,6 @@ class SharedThrottle(Throttle):
     async def _reserve_shared(self, limit: RateLimit, patience_seconds: float) -> float | None:
         key = redis_key(f"throttle:{self._name}:{limit.name}:{limit.requests}")
         spans = (round(limit.seconds * 1e6), round(patience_seconds * 1e6))
-        async with asyncio.timeout(ANSWER_SECONDS):
+        async with redis_deadline(ANSWER_SECONDS):
             wait: int = await redis_for_loop().eval(_RESERVE, 1, key, limit.requests, *spans)
         return None if wait < 0 else wait / 1e6

@@ -4,7 +4,7 @@ import time
 import uuid
 from collections.abc import Collection, Sequence
 
-from market.deployment import redis_for_loop, redis_for_threads, redis_key
+from market.deployment import redis_deadline, redis_for_loop, redis_for_threads, redis_key
 
 RENEW_SECONDS = 1.0
 # A worker gives its jobs up this long after its last renewal, and Redis frees them later still.
@@ -105,11 +105,13 @@ class SharedLeases:
         keys = map(redis_key, ("workers", "leases", "leases-since", f"turn:{self._name}"))
         terms = (self._name, self._turn, int(LEASE_SECONDS * 1000))
         jobs = (" ".join(wanted), " ".join(held))
-        granted = await redis_for_loop().eval(_RENEW, 4, *keys, *terms, *jobs)
+        async with redis_deadline():
+            granted = await redis_for_loop().eval(_RENEW, 4, *keys, *terms, *jobs)
         self._held_until = asked_at + HOLD_SECONDS
         return {job.decode() for job in granted}
 
     async def leave(self) -> None:
         """Call once every job has stopped."""
         self._held_until = 0.0
-        await redis_for_loop().zrem(redis_key("workers"), self._name)
+        async with redis_deadline():
+            await redis_for_loop().zrem(redis_key("workers"), self._name)

@@ -108,7 +108,8 @@ if REDIS_URL:
     _need_scale_extra("REDIS_URL", "redis", "channels_redis")
     _timeouts = {"socket_timeout": 2, "socket_connect_timeout": 2}
     # Its pings show up a subscription whose connection has died without a word.
-    _host = {"address": REDIS_URL, "health_check_interval": 5, **_timeouts}
+    _host: dict[str, Any] = {"address": REDIS_URL, "health_check_interval": 5, **_timeouts}
+    _host["socket_timeout"] = None  # The layer uses `market.deployment.redis_deadline` instead.
     CACHES = {
         "default": {
             "BACKEND": "django.core.cache.backends.redis.RedisCache",

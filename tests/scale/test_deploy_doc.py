@@ -1,5 +1,6 @@
 """The configuration in docs/deploy.md, taken from the page itself."""
 
+import asyncio
 import re
 import socket
 import ssl
@@ -8,7 +9,7 @@ from contextlib import ExitStack, suppress
 
 import httpx
 import pytest
-from websockets.sync.client import connect
+from websockets.asyncio.client import connect
 
 from tests.needs import ROOT, program
 from tests.people import PASSWORD, field_of
@@ -56,7 +57,7 @@ def test_login_and_the_socket_work_through_nginx(commands, sandbox, tmp_path):
 
     with ExitStack() as stack:
         command = [nginx, "-p", tmp_path, "-c", "nginx.conf", "-e", "stderr"]
-        stack.callback(stack.enter_context(subprocess.Popen(command)).terminate)
+        stack.callback(stack.enter_context(subprocess.Popen(command)).kill)
         until(lambda: is_listening(port))
         browser = httpx.Client(base_url=site, verify=trust, trust_env=False, timeout=30)
         stack.enter_context(browser)
@@ -66,6 +67,11 @@ def test_login_and_the_socket_work_through_nginx(commands, sandbox, tmp_path):
         assert browser.get("/status/").status_code == 200
         cookie = {"Cookie": f"sessionid={browser.cookies['sessionid']}"}
         address = f"wss://127.0.0.1:{port}/ws/"
-        tab = connect(address, ssl=trust, origin=site, additional_headers=cookie, proxy=None)
-        stack.enter_context(tab).send(f'{{"watch": ["{ORDERS.key}"]}}')
-        until(lambda: 'data-state="live"' in tab.recv(20))
+        asyncio.run(see_live_orders(address, ssl=trust, origin=site, additional_headers=cookie))
+
+
+async def see_live_orders(address, **options):
+    async with asyncio.timeout(60), connect(address, proxy=None, **options) as tab:
+        await tab.send(f'{{"watch": ["{ORDERS.key}"]}}')
+        while 'data-state="live"' not in await tab.recv():
+            pass

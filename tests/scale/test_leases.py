@@ -22,7 +22,7 @@ JOBS = ["v1", "a1", "a2", "a3", "a4"]
 async def redis(redis_server, monkeypatch):
     """Without REDIS_URL in the settings, which this process's own server would act on."""
     monkeypatch.setattr(deployment, "deployment_name", lambda: "test")
-    monkeypatch.setattr(deployment, "_connect", lambda client: client.from_url(redis_server.url))
+    monkeypatch.setattr(deployment, "_connect", lambda client, _: client.from_url(redis_server.url))
     yield redis_server
     await deployment.redis_for_loop().aclose()
     deployment.redis_for_loop.cache_clear()

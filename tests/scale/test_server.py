@@ -48,7 +48,7 @@ def test_sigterm_lets_an_order_in_flight_finish(commands, sandbox):
     assert "Traceback" not in server.output and "ERROR" not in server.output, server.output
 
 
-def test_a_set_up_that_cannot_work_is_refused_with_the_reason(commands):
+def test_a_set_up_that_cannot_work_is_refused_with_the_reason(commands, tmp_path):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         nowhere = f"user:hunter22@127.0.0.1:{closed.getsockname()[1]}"
@@ -57,7 +57,7 @@ def test_a_set_up_that_cannot_work_is_refused_with_the_reason(commands):
             "--no-workers needs REDIS_URL": commands.start("serve", "--no-workers"),
             "Redis cannot be used": commands.start("worker", REDIS_URL=f"redis://{nowhere}"),
             "database cannot be opened": commands.start(
-                "serve", DATABASE_URL=f"postgres://{nowhere}/desk"
+                "serve", DATABASE_URL=f"postgres://{nowhere}/desk", DESKWATCH_DATA_DIR=str(tmp_path)
             ),
             "REDIS_URL must begin with": commands.start("serve", REDIS_URL="localhost"),
             "must be from 7": commands.start("serve", DESKWATCH_KEEP_INTENTS_DAYS="0.001"),
