@@ -8,7 +8,7 @@ from typing import Any
 from accounts.connections import close_adapters
 from dashboard.operations import claim
 from dashboard.operations.reports import reporter
-from market.loop import adopt_running_loop, release_loop, spawn, stop
+from market.loop import adopt_running_loop, release_loop, spawn
 
 CLOSE_SECONDS = 5
 
@@ -22,7 +22,9 @@ def begin(background: Background | None) -> list[asyncio.Task[None]]:
 
 
 async def end(tasks: list[asyncio.Task[None]]) -> None:
-    await stop(*tasks)
+    for task in tasks:
+        task.cancel()
+    await asyncio.wait(tasks, timeout=CLOSE_SECONDS)
     await asyncio.to_thread(reporter.withdraw)
     with suppress(TimeoutError):
         async with asyncio.timeout(CLOSE_SECONDS):

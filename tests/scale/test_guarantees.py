@@ -61,6 +61,10 @@ def test_duplicates_limits_and_revocation_hold_across_processes(cluster, sandbox
     for tab, visitor in zip(tabs, visitors, strict=True):
         tab.until(ORDERS, order["id"], without=["orders/cancel/"])
         assert visitor.confirm(1, ticket).status_code == 403
+    cluster.database.rows("DELETE FROM accounts_share")
+    for tab, visitor in zip(tabs, visitors, strict=True):
+        tab.until(ORDERS, "You may not see", without=[order["id"]])
+        assert visitor.confirm(1, ticket).status_code == 404
     cluster.database.rows("UPDATE accounts_user SET is_active = false WHERE username = 'trader'")
     for tab in tabs:
         with pytest.raises(ConnectionClosed, match="4401"):
