@@ -1,6 +1,13 @@
+from django.contrib.auth.decorators import login_not_required
 from django.urls import include, path
+from django.views.decorators.http import require_safe
+from django.views.generic import RedirectView
+
+# Browsers ask for this now and then, whatever icon a page names.
+_favicon = login_not_required(require_safe(RedirectView.as_view(url="/static/icon.svg")))
 
 urlpatterns = [
+    path("favicon.ico", _favicon, name="favicon"),
     path("", include("dashboard.desk.urls")),
     path("accounts/<int:account_id>/", include("dashboard.trading.urls")),
     path("", include("dashboard.keys.urls")),

@@ -107,8 +107,9 @@ def _marked(position: Position, instrument: Instrument | None, mark: Decimal | N
 
 def _return_ratio(position: Position, instrument: Instrument) -> Decimal | None:
     stake = position.initial_margin
-    if not instrument.kind.is_derivative and position.entry_price:
-        stake = abs(value(instrument, position.quantity, position.entry_price))
+    leverage = position.leverage if instrument.kind.is_derivative else 1
+    if stake is None and leverage and position.entry_price:
+        stake = abs(value(instrument, position.quantity, position.entry_price)) / leverage
     return (
         position.unrealised_pnl / stake if stake and position.unrealised_pnl is not None else None
     )

@@ -6,7 +6,7 @@ from accounts.alerts.models import Rule
 from accounts.alerts.rules import start_rule
 from accounts.models import Account
 
-STARTER_RULES = {"liquidation": Decimal(5), "fill": None, "notice": None, "feed": Decimal(30)}
+STARTER_RULES = {"liquidation": Decimal(5), "fill": None, "feed": Decimal(30)}
 
 
 def seed_alerts(account: Account) -> None:

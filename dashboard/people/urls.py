@@ -1,16 +1,9 @@
-from django.contrib.auth.decorators import login_not_required
 from django.urls import path
-from django.views.decorators.http import require_safe
-from django.views.generic import RedirectView
 
 from dashboard.people import admin_views, login_views, me_views, second_factor_views
 from dashboard.sharing.views import share
 
-# Browsers ask for this now and then, whatever icon a page names.
-_favicon = login_not_required(require_safe(RedirectView.as_view(url="/static/icon.svg")))
-
 urlpatterns = [
-    path("favicon.ico", _favicon, name="favicon"),
     path("login/", login_views.login, name="login"),
     path("login/code/", login_views.login_code, name="login-code"),
     path("logout/", login_views.logout, name="logout"),

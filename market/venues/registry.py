@@ -6,10 +6,10 @@ from market.venues.base import Adapter, Offer
 
 # A kind is a key here, or a key and a variant: "ccxt:okx".
 ADAPTERS = {
+    "ccxt": "market.venues.ccxt.adapter:CcxtAdapter",
+    "longport": "market.venues.longport.adapter:LongportAdapter",
     "ccfox": "market.venues.ccfox.adapter:CcfoxAdapter",
     "xt": "market.venues.xt.adapter:XtAdapter",
-    "longport": "market.venues.longport.adapter:LongportAdapter",
-    "ccxt": "market.venues.ccxt.adapter:CcxtAdapter",
 }
 
 

@@ -48,6 +48,11 @@ dialog.addEventListener("close", () => {
   dialog.replaceChildren();
 });
 
+// A double click on a dialog's Review button must not reach the Confirm that takes its place.
+dialog.addEventListener("click", (event) => {
+  if (event.detail > 1 && event.target.closest('[data-action="confirm"]')) event.preventDefault();
+});
+
 document.addEventListener("click", ({ target }) => {
   for (const menu of document.querySelectorAll("details.menu[open]")) {
     if (!menu.contains(target) || target.closest("button")) menu.open = false;

@@ -24,7 +24,7 @@ LOGGED_IN = VIEWERS | ADMIN | {"stranger"}
 ANYONE = LOGGED_IN | {"anonymous"}
 
 WHO_MAY = [
-    (ANYONE, "healthz login logout welcome open-link use-link"),
+    (ANYONE, "favicon healthz login logout welcome open-link use-link"),
     (
         LOGGED_IN,
         """overview last-desk market-desk market-instruments accounts add-account markets my-desk

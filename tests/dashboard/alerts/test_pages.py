@@ -95,4 +95,4 @@ def test_the_owner_chooses_destinations_and_administrators_learn_nothing_of_the_
 def test_the_demo_gets_its_rules_once(idle):
     seed_alerts(idle)
     seed_alerts(idle)
-    assert [rule.kind for rule in Rule.objects.all()] == ["liquidation", "fill", "notice", "feed"]
+    assert [rule.kind for rule in Rule.objects.all()] == ["liquidation", "fill", "feed"]
