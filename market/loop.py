@@ -4,7 +4,7 @@ import asyncio
 import contextvars
 import logging
 from collections.abc import Awaitable, Callable, Coroutine
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import partial
 from typing import Any, TypeVar
 
@@ -17,6 +17,7 @@ _loop: asyncio.AbstractEventLoop | None = None
 _background: set[asyncio.Task[Any]] = set()
 # Apart from the one thread that Channels uses, where a slow query would stall every socket.
 _database_threads = ThreadPoolExecutor(4, thread_name_prefix="database")
+_queries: set[Future[Any]] = set()
 
 
 def adopt_running_loop() -> None:
@@ -51,7 +52,15 @@ async def in_database(query: Callable[..., T], *args: Any) -> T:
             if connection.vendor != "sqlite":
                 connection.close()
 
-    return await asyncio.get_running_loop().run_in_executor(_database_threads, run)
+    running = _database_threads.submit(run)
+    _queries.add(running)
+    running.add_done_callback(_queries.discard)
+    return await asyncio.wrap_future(running)
+
+
+async def finish_queries(seconds: float) -> None:
+    """Cancelling a task does not stop the query that it had begun."""
+    await asyncio.to_thread(wait, _queries.copy(), seconds)
 
 
 def spawn(work: Coroutine[Any, Any, T]) -> asyncio.Task[T]:

@@ -13,7 +13,7 @@ from accounts.topics import NUDGE_GROUP
 from accounts.worker.job import Job
 from accounts.worker.leases import RENEW_SECONDS, SharedLeases, SoleLeases
 from accounts.worker.retention import PRUNE_SECONDS, prune
-from market.loop import in_database, repeat, spawn, stop
+from market.loop import finish_queries, in_database, repeat, spawn, stop
 from market.models import Venue
 from market.publisher import Publisher
 from market.store import DEMAND_GROUP, PULSE_GROUP, layer
@@ -77,6 +77,7 @@ class Supervisor:
                 tasks.create_task(repeat(prune, PRUNE_SECONDS))
         finally:
             await stop(*self._tasks.values())
+            await finish_queries(LEAVE_SECONDS)
             await self._hand_over(channel)
 
     async def _read_database(self) -> None:
