@@ -11,6 +11,7 @@ from accounts.models import Account, AuditEntry, User
 from accounts.vault import VaultError, seal, unseal
 from market.loop import on_loop
 from market.models import Listing, Venue
+from market.redact import secrets_on_trial
 from market.types import Instrument
 from market.venues.base import Credentials
 from market.venues.errors import Unreachable
@@ -57,11 +58,17 @@ def try_keys(venue: Venue, values: Mapping[str, str]) -> Trial:
         finally:
             await adapter.close()
 
-    return on_loop(trial())
+    async def apart() -> Trial:
+        with secrets_on_trial():
+            return await trial()
+
+    return on_loop(apart())
 
 
 def stored_keys(account: Account) -> dict[str, str]:
-    """Empty if they cannot be opened, so that they can still be replaced."""
+    """Empty if they cannot be opened, or may not go to the venue's present address."""
+    if account.awaits_confirmation:
+        return {}
     try:
         stored: dict[str, str] = json.loads(unseal(account.sealed_credentials))
     except VaultError:

@@ -10,16 +10,18 @@ LONGEST_TEXT = 2000
 
 
 def storable(text: str) -> str:
-    return redact(text).replace("\0", "")[:LONGEST_TEXT].encode(errors="replace").decode()
+    return text.replace("\0", "")[:LONGEST_TEXT].encode(errors="replace").decode()
 
 
 def store_notice(account_id: int, notice: Notice, *, is_from_venue: bool = False) -> None:
+    # A venue may echo a key. Our own words hold none, and nobody's key may blank them.
+    clean = (lambda text: storable(redact(text))) if is_from_venue else storable
     record = NoticeRecord(
         account_id=account_id,
-        notice_id=storable(notice.id),
+        notice_id=clean(notice.id),
         kind=notice.kind,
-        title=storable(notice.title),
-        text=storable(notice.text),
+        title=clean(notice.title),
+        text=clean(notice.text),
         symbol=notice.symbol,
         is_from_venue=is_from_venue,
         time=notice.time or timezone.now(),

@@ -63,7 +63,8 @@ def read_keys() -> list[str]:
     except OSError as error:
         raise VaultError(
             f"The encryption key {path} cannot be read ({error.strerror}). "
-            "Restore it from your backup. Nothing was changed. "
+            "Restore it from your backup, or set DESKWATCH_ENCRYPTION_KEY_FILE if it is kept "
+            "elsewhere. Nothing was changed. "
             "If it is lost for good, see `deskwatch forget_secrets --help`."
         ) from None
 

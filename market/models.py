@@ -6,7 +6,7 @@ from django.db import models, transaction
 
 from market.types import Instrument
 from market.venues.base import Capabilities, Feature, VenueConfig
-from market.venues.registry import adapter_class
+from market.venues.registry import capabilities_of
 
 URL_LENGTH = 300
 SYMBOL_LENGTH = 100
@@ -46,12 +46,13 @@ class Venue(models.Model):
 
     @property
     def endpoint(self) -> str:
-        """Everything that decides where keys are sent."""
-        return msgspec.json.encode(msgspec.structs.astuple(self.config)).decode()
+        """What an owner agrees to: where keys are sent, and whether the money there is real."""
+        terms = (*msgspec.structs.astuple(self.config), self.is_sandbox)
+        return msgspec.json.encode(terms).decode()
 
     @property
     def capabilities(self) -> Capabilities:
-        return adapter_class(self.kind).capabilities(self.kind)
+        return capabilities_of(self.kind)
 
     @property
     def has_public_data(self) -> bool:

@@ -1,26 +1,39 @@
 """Removes secrets from text that is about to be logged, stored or shown."""
 
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from urllib.parse import quote
 
 # Anything shorter would blank out ordinary words and figures.
 SHORTEST_SECRET = 6
 
-_secrets: tuple[str, ...] = ()
+_secrets: set[str] = set()
+_on_trial: ContextVar[set[str] | None] = ContextVar("secrets on trial", default=None)
 
 
 def register_secret(value: str) -> None:
-    global _secrets
-    if len(value) >= SHORTEST_SECRET and value not in _secrets:
-        spellings = {*_secrets, value, quote(value, safe="")}
-        # Longest first, so that a secret that contains another is removed whole.
-        _secrets = tuple(sorted(spellings, key=len, reverse=True))
+    if len(value) >= SHORTEST_SECRET:
+        on_trial = _on_trial.get()
+        (_secrets if on_trial is None else on_trial).update((value, quote(value, safe="")))
+
+
+@contextmanager
+def secrets_on_trial() -> Iterator[None]:
+    """What is registered inside counts only there: a typed word must not vanish for everyone."""
+    token = _on_trial.set(set())
+    try:
+        yield
+    finally:
+        _on_trial.reset(token)
 
 
 def redact(text: str) -> str:
-    for secret in _secrets:
-        if secret in text:
-            text = text.replace(secret, "[redacted]")
+    found = [secret for secret in (*_secrets, *(_on_trial.get() or ())) if secret in text]
+    # Longest first, so that a secret that contains another is removed whole.
+    for secret in sorted(found, key=len, reverse=True):
+        text = text.replace(secret, "[redacted]")
     return text
 
 

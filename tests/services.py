@@ -15,6 +15,8 @@ from tests.needs import missing, program
 from tests.processes import free_port
 from tests.waiting import until
 
+LOCAL_POSTGRES = "postgres://127.0.0.1/postgres"
+
 
 class RedisServer:
     """It saves nothing, so a restart loses everything."""
@@ -53,11 +55,12 @@ class Database:
 @contextmanager
 def new_database():
     names = ("DESKWATCH_TEST_POSTGRES_URL", "DESKWATCH_TEST_DATABASE_URL")
-    url = next(filter(None, map(os.environ.get, names)), None)
-    if not url:
-        missing("DESKWATCH_TEST_POSTGRES_URL names no server on which to make a database")
+    url = next(filter(None, map(os.environ.get, names)), LOCAL_POSTGRES)
     server, name = Database(url), f"deskwatch_test_{uuid.uuid4().hex}"
-    server.rows(f"CREATE DATABASE {name}")
+    try:
+        server.rows(f"CREATE DATABASE {name}")
+    except psycopg.Error as error:
+        missing(f"No PostgreSQL database could be made; set DESKWATCH_TEST_POSTGRES_URL ({error})")
     try:
         yield Database(urlsplit(url)._replace(path=f"/{name}").geturl())
     finally:

@@ -4,7 +4,6 @@ from django.db import models
 
 from accounts.models.account import Account
 from accounts.models.user import USERNAME_LENGTH, User
-from market.redact import redact
 
 
 class AppendOnly(Exception):
@@ -38,7 +37,7 @@ class AuditManager(models.Manager["AuditEntry"]):
             account_name=account.name if account else "",
             account_owner_id=account.owner_id if account else None,
             action=action,
-            detail=redact(detail).replace("\0", ""),
+            detail=detail.replace("\0", ""),
             outcome=outcome,
         )
 

@@ -2,15 +2,15 @@
 
 import ipaddress
 import threading
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from axes.handlers.proxy import AxesProxyHandler
 from django.conf import settings
 from django.contrib.auth import authenticate, user_login_failed
 from django.db import transaction
-from django.http import HttpRequest
+from django.http import HttpRequest, QueryDict
 
 from accounts.models import User
 from accounts.people.models import Authenticator
@@ -42,8 +42,20 @@ def counted_by(request: HttpRequest, credentials: Mapping[str, Any] | None) -> l
     return [["username"] if (credentials or {}).get("is_code") else ["username", "ip_address"]]
 
 
+@contextmanager
+def _without_client_text(request: HttpRequest) -> Iterator[None]:
+    """axes stores each failed request, so one that the database refused would not be counted."""
+    sent = (request.GET, request.POST, request.META)
+    request.GET = request.POST = QueryDict()
+    request.META = request.META | {"HTTP_USER_AGENT": "", "HTTP_ACCEPT": ""}
+    try:
+        yield
+    finally:
+        request.GET, request.POST, request.META = sent
+
+
 def check_password(request: HttpRequest, username: str, password: str) -> User | None:
-    with _one_password_at_a_time:
+    with _one_password_at_a_time, _without_client_text(request):
         user = authenticate(request, username=username, password=password)
     if user:
         name = counted_name(request, {"username": username})
@@ -57,13 +69,16 @@ def check_code(request: HttpRequest, user: User, code: str) -> Authenticator | N
     found: Authenticator | None = (
         Authenticator.objects.select_for_update().filter(user=user).first()
     )
-    if not AxesProxyHandler.is_allowed(request, credentials):
+    with _without_client_text(request):
+        is_allowed = AxesProxyHandler.is_allowed(request, credentials)
+    if not is_allowed:
         # As axes' own backend does: the lockout page follows, and the wait is not lengthened.
         request.axes_locked_out = True  # type: ignore[attr-defined]
     elif found and found.verify_token(code):
         AxesProxyHandler.reset_attempts(username=counted_name(request, credentials))
         return found
-    user_login_failed.send(__name__, credentials=credentials, request=request)
+    with _without_client_text(request):
+        user_login_failed.send(__name__, credentials=credentials, request=request)
     return None
 
 

@@ -13,6 +13,7 @@ from accounts.notices import storable, store_notice
 from accounts.topics import NoticeRow, Notices, OrderRow, Unconfirmed
 from accounts.worker.settlement import match_intents, settle_unknown, unseen_intents
 from market.follower import Finding, Searched
+from market.redact import redact
 from market.state.orders import merge_order
 from market.types import Fill, Notice, NoticeKind, Order, OrderStatus
 
@@ -84,8 +85,8 @@ def _store_orders(account_id: int, reports: Sequence[Order]) -> None:
             "order_id": order.id,
             "time": order.created_at or timezone.now(),
             "margin_mode": order.margin_mode or "",
-            "client_id": storable(order.client_id),
-            "note": storable(order.note),
+            "client_id": storable(redact(order.client_id)),
+            "note": storable(redact(order.note)),
             "placed_by": record.placed_by if record else "",
         }
         del values["id"], values["created_at"]

@@ -17,6 +17,7 @@ from market.loop import finish_queries, in_database, repeat, spawn, stop
 from market.models import Venue
 from market.publisher import Publisher
 from market.store import DEMAND_GROUP, PULSE_GROUP, layer
+from market.venues.registry import UNUSABLE
 
 logger = logging.getLogger(__name__)
 
@@ -28,7 +29,9 @@ LEAVE_SECONDS = 3.0
 def _survey() -> dict[Connection, int | None]:
     """Each connection that should run, with its account's id if it has one."""
     wanted: dict[Connection, int | None] = {}
-    venues = {venue.pk: venue for venue in Venue.objects.all() if _is_usable(venue)}
+    venues = {
+        venue.pk: venue for venue in Venue.objects.all() if venue.capabilities is not UNUSABLE
+    }
     for venue in venues.values():
         if venue.has_public_data:
             wanted[Connection.to_venue(venue)] = None
@@ -36,20 +39,6 @@ def _survey() -> dict[Connection, int | None]:
         account.venue = venues[account.venue_id]
         wanted[Connection.to_account(account)] = account.pk
     return wanted
-
-
-_unusable_kinds: set[str] = set()
-
-
-def _is_usable(venue: Venue) -> bool:
-    """A kind that this release cannot load must not stop the others."""
-    try:
-        return bool(venue.capabilities)
-    except Exception:
-        if venue.kind not in _unusable_kinds:
-            _unusable_kinds.add(venue.kind)
-            logger.exception("Venues of kind %s cannot be run", venue.kind)
-        return False
 
 
 class Supervisor:

@@ -94,7 +94,7 @@ def account_settings(request: Request, access: Access) -> HttpResponse:
         "access": access,
         "account": account,
         "name_form": NameForm(account),
-        "keys_form": KeysForm(account.venue, dict.fromkeys(account.credential_names, "")),
+        "keys_form": KeysForm(account.venue, dict.fromkeys(stored_keys(account), "")),
         "limits_form": LimitsForm(instance=account),
         "modes": [(mode.value, mode.label, meaning) for mode, meaning in MODE_MEANINGS.items()],
         "has_profile": Feature.PROFILE in features,

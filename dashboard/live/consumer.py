@@ -40,8 +40,8 @@ async def refuse(scope: Any, receive: Any, send: Any) -> None:
 def _is_own_origin(headers: dict[str, str]) -> bool:
     """The port counts too: another program on this host is another origin."""
     origin = headers.get("origin", "")
-    if origin in settings.CSRF_TRUSTED_ORIGINS:
-        return True
+    if settings.IS_BEHIND_TLS or origin in settings.CSRF_TRUSTED_ORIGINS:
+        return origin in settings.CSRF_TRUSTED_ORIGINS
     try:
         return bool(origin) and urlsplit(origin).netloc == headers.get("host")
     except ValueError:
@@ -114,7 +114,9 @@ class PanelConsumer(AsyncWebsocketConsumer):
         return self._messages > MOST_MESSAGES_A_SECOND
 
     async def _on_viewpoint(self, viewpoint: Viewpoint | None) -> None:
-        if viewpoint is None:
+        was_admin = self._viewpoint and self._viewpoint.is_admin
+        # The page reloads on this code, which also takes an administrator's pages away.
+        if viewpoint is None or (was_admin and not viewpoint.is_admin):
             await self._shut(LOGGED_OUT)
         elif viewpoint != self._viewpoint:
             self._viewpoint = viewpoint

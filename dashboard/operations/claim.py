@@ -36,6 +36,9 @@ class FileClaim:
             return False
         return True
 
+    def close(self) -> None:
+        os.close(self._file)
+
     async def keep(self) -> None:
         """A file's lock lasts as long as the process."""
 
@@ -74,6 +77,9 @@ class PostgresClaim:
         if is_taken:
             self._is_alone = alone
         return is_taken
+
+    def close(self) -> None:
+        self._link.close()
 
     async def keep(self) -> None:
         await repeat(lambda: asyncio.to_thread(self._restore), CHECK_SECONDS)

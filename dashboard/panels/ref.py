@@ -100,11 +100,12 @@ class Viewpoint:
 
     seats: Mapping[int, Seat]
     markets: Mapping[int, Market]
+    is_admin: bool
 
     @classmethod
     def of(cls, user: User, markets: Mapping[int, Market] | None = None) -> "Viewpoint":
         seats = {pk: Seat.of(access) for pk, access in accesses(user).items()}
-        return cls(seats, public_markets() if markets is None else markets)
+        return cls(seats, public_markets() if markets is None else markets, user.is_admin)
 
 
 def public_markets() -> dict[int, Market]:

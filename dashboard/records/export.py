@@ -10,6 +10,9 @@ from itertools import islice
 from operator import attrgetter
 from typing import Any
 
+from django.core.exceptions import PermissionDenied
+
+from accounts.access import accesses
 from accounts.amounts import plain
 from dashboard.records.filters import RecordFilter
 from dashboard.records.paging import Selection
@@ -119,6 +122,9 @@ async def stream(asked: RecordFilter, selection: Selection, columns: Columns) ->
         return [time, time.astimezone(asked.zone), *(read(row) for read in columns.values())]
 
     def next_lines() -> str | None:
+        asked.user.refresh_from_db(fields=["is_active"])
+        if {account.pk for account in asked.chosen_accounts} - accesses(asked.user).keys():
+            raise PermissionDenied("Access ended during the download.")
         batch = list(islice(keys, BATCH_ROWS))
         return _lines(map(values, load_rows(asked, batch))) if batch else None
 

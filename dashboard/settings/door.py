@@ -66,8 +66,6 @@ AXES_CLIENT_IP_CALLABLE = "accounts.people.throttle.client_address"
 AXES_LOCKOUT_TEMPLATE = "people/locked.html"
 AXES_ENABLE_RETRY_AFTER_HEADER = True
 AXES_DISABLE_ACCESS_LOG = True
-# axes stores each failed form. It always masks `password`; these are the other secrets in ours.
-AXES_SENSITIVE_PARAMETERS = ["username", "new_password", "again", "code", "csrfmiddlewaretoken"]
 
 CONTENT_SECURITY_POLICY = {
     "DIRECTIVES": {

@@ -44,7 +44,8 @@ def _edit(request: Request, venue: Venue) -> HttpResponse:
         context = {"form": form, "venue": venue, "offer": offers().get(venue.kind)}
         return render(request, "venues/edit.html", context)
     form.save()
-    detail = ", ".join([venue.name, venue.kind, *venue.addresses])
+    money = "play money" if venue.is_play_money else "real money"
+    detail = ", ".join([venue.name, venue.kind, *venue.addresses, money])
     AuditEntry.objects.record(request.user, None, "add venue" if is_new else "change venue", detail)
     if not is_new and venue.endpoint != endpoint:
         Listing.objects.filter(source=venue.source).update(rank=None)

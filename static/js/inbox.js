@@ -9,7 +9,8 @@ const inbox = document.getElementById("inbox");
 const account = document.querySelector("main")?.dataset.account;
 
 const notices = () => [...inbox.querySelectorAll("[data-notice]")];
-const role = () => inbox.dataset.roles?.split(" ").find((entry) => entry.startsWith(`${account}=`));
+const isOfThisPage = (entry) => account === "all" || entry.startsWith(`${account}=`);
+const role = () => inbox.dataset.roles?.split(" ").filter(isOfThisPage).join();
 
 if (inbox) {
   const openedAt = serverNow();

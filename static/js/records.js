@@ -2,7 +2,7 @@
 import { zone } from "./time.js";
 
 const form = document.querySelector("[data-filters]");
-const inbox = document.getElementById("inbox");
+
 const exportLink = document.querySelector("[data-export]");
 
 // The field is there only for a person who has chosen no zone of their own.
@@ -25,7 +25,3 @@ form.addEventListener("change", nameTickedAccounts);
 form.addEventListener("formdata", ({ formData }) => {
   for (const [name, value] of [...formData]) if (!value) formData.delete(name);
 });
-
-const accounts = () => inbox.dataset.roles?.replaceAll(/=\S*/g, "");
-const firstAccounts = accounts();
-inbox.addEventListener("deskwatch:panel", () => accounts() !== firstAccounts && location.reload());

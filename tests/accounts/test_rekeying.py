@@ -1,5 +1,6 @@
 import itertools
 import sys
+from contextlib import closing
 
 import pytest
 from django.core.management import CommandError, call_command
@@ -10,6 +11,7 @@ from accounts.alerts.models import Destination
 from accounts.keys import set_keys, stored_keys
 from accounts.models import Account, User
 from accounts.people.models import Authenticator
+from dashboard.operations.claim import open_claim
 from market.models import Venue
 from tests.door import enrol
 
@@ -121,6 +123,9 @@ def test_a_desk_starts_again_after_forgetting_what_a_lost_key_protected(secrets,
     key_file.unlink() if left is None else key_file.write_text(left)
     with pytest.raises(CommandError, match="accounts: 1"):
         call_command("forget_secrets")
+    with closing(open_claim()) as running_server, pytest.raises(CommandError, match="is running"):
+        assert running_server.take(alone=False)
+        call_command("forget_secrets", "--yes")
     assert len(vault.stored_secrets()) == len(secrets)
     call_command("forget_secrets", "--yes")
     vault.ensure_key()

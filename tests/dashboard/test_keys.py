@@ -12,6 +12,7 @@ from dashboard.keys import views
 from dashboard.panels import KINDS
 from dashboard.panels.ref import PanelRef
 from market.models import Venue
+from market.redact import redact
 from tests.desk import BTC
 from tests.people import field_of, outcomes_of, text_of
 from tests.processes import free_port
@@ -187,3 +188,30 @@ def test_no_secret_reaches_the_database_a_log_a_page_or_a_socket(desk, venue, sa
     # The sandbox's profile has secret fields too, and they begin "secret-".
     for secret in (*keys.values(), "secret-"):
         assert [index for index, text in enumerate(seen) if secret in text] == []
+
+
+def test_a_word_typed_as_a_key_is_not_blanked_for_anyone_else(desk, venue, sandbox):
+    sandbox.control.fault("refuse", count=None, code=77, message="no key called aardvark")
+    reply = add(desk.stranger, venue, {"key": "aardvark", "secret": "anteater"})
+    assert "no key called [redacted]" in text_of(reply)
+    assert redact("aardvark") == "aardvark"
+
+
+def test_calling_real_money_play_money_needs_each_owners_word_too(desk, sandbox):
+    account = desk.add_account(sandbox)
+    fields = {"name": "Same", "rest_url": sandbox.rest_url, "ws_url": sandbox.ws_url}
+    desk.admin.client.post(f"/venues/{account.venue_id}/", fields)
+    assert Account.objects.get().awaits_confirmation
+    reply = desk.owner.post(f"/accounts/{account.pk}/keys/", endpoint=Venue.objects.get().endpoint)
+    assert "required" in text_of(reply)
+    assert sandbox.control.requests() == []
+
+
+@pytest.mark.parametrize("kind", ["gone", "ccxt:gone"])
+def test_a_venue_of_a_kind_that_no_longer_exists_breaks_nothing_else(desk, sandbox, kind):
+    gone = Venue.objects.create(name="Gone", kind=kind)
+    desk.go_live(desk.add_account(sandbox))
+    for page in ("/", "/markets/", "/status/", "/venues/", f"/venues/{gone.pk}/"):
+        assert desk.admin.get(page).status_code == 200
+    desk.admin.post(f"/venues/{gone.pk}/remove/")
+    assert Venue.objects.count() == 1

@@ -1,11 +1,13 @@
 from argparse import ArgumentParser
 from collections import Counter
+from contextlib import closing
 from typing import Any
 
 from django.core.management import CommandError
 
 from accounts import rekeying
 from dashboard.management.desk_command import DeskCommand
+from dashboard.operations.claim import open_claim
 from dashboard.operations.joining import store_supplied_key
 
 
@@ -30,7 +32,13 @@ class Command(DeskCommand):
                 f"No key opens the secrets of these: {summary}. Nothing was changed. "
                 "If the key file cannot be found, add --yes to erase them."
             )
-        rekeying.forget_lost_secrets()
+        with closing(open_claim()) as claim:
+            if not claim.take(alone=True):
+                raise CommandError(
+                    "Deskwatch is running on this database, so it has a key that this command "
+                    "lacks. Check DESKWATCH_ENCRYPTION_KEY_FILE. Nothing was changed."
+                )
+            rekeying.forget_lost_secrets()
         self.stdout.write(
             f"Erased the secrets of these: {summary}.\nOwners must enter their exchange keys "
             "again, administrators the alert destinations, and everyone their second factor."

@@ -155,3 +155,27 @@ def test_expired_sessions_get_nothing_and_are_cleared_by_the_next_login(desk):
     assert not browser.is_in
     Browser().log_in("trader")
     assert not Session.objects.filter(pk=expired).exists()
+
+
+def test_a_wrong_password_counts_whatever_else_the_request_holds(desk):
+    def post(content_type, spare):
+        fields = {'="username"': "owner", '="password"': "wrong", **spare}
+        parts = [
+            f"--B\r\nContent-Disposition: form-data; name{n}\r\n\r\n{v}\r\n"
+            for n, v in fields.items()
+        ]
+        body = "".join([*parts, "--B--\r\n"]).encode()
+        client = Browser(headers={"User-Agent": "\0"}).client
+        return client.generic(
+            "POST", "/login/", body, f"multipart/form-data; boundary=B{content_type}"
+        )
+
+    assert post("; charset=utf-7", {'="x"': "+2AA-"}).status_code == 400
+    assert post("", {"*=utf-7''%2B2AA-": "x", '="y"': "\0"}).status_code == 200
+    assert AccessAttempt.objects.get().failures_since_start == 1
+
+
+def test_a_former_administrators_open_pages_are_reloaded(desk):
+    tab = live_tab(desk.admin)
+    User.objects.update(is_admin=False)
+    assert_shut_out(tab)
