@@ -1,10 +1,11 @@
 """The one lookup that decides who may see or use an account: pages, exports and sockets alike."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
 from django.core.exceptions import PermissionDenied
-from django.db.models import OuterRef, Q, Subquery
+from django.db.models import Q
 from django.http import Http404
 
 from accounts.models import Account, Mode, Role, Share, User
@@ -34,22 +35,23 @@ class Access:
 
 def accesses(user: User, **only: Any) -> dict[int, Access]:
     """Every account that `user` may see, by id. Being an administrator adds none."""
-    if not user.is_active:
-        return {}
-    shared_role = Share.objects.filter(account=OuterRef("pk"), user=user).values("role")
-    accounts = (
-        Account.objects.filter(**only)
-        .annotate(shared_role=Subquery(shared_role))
-        .filter(Q(owner=user) | Q(team_role__isnull=False) | Q(shared_role__isnull=False))
-        .select_related("venue", "owner")
-    )
-    found = {}
-    for account in accounts:
-        # A role given by name overrules the team's, so one person can be held to viewing.
-        role = (
-            Role.OWNER if account.owner_id == user.pk else account.shared_role or account.team_role
-        )
-        found[account.pk] = Access(user, account, Role(role or Role.VIEWER))
+    return accesses_of([user], **only)[user.pk]
+
+
+def accesses_of(users: Collection[User], **only: Any) -> dict[int, dict[int, Access]]:
+    """`accesses` by person's id, in two queries however many people there are."""
+    active = [user for user in users if user.is_active]
+    shares = Share.objects.filter(user__in=active).values_list("account", "user", "role")
+    shared_roles = {(account_id, user_id): role for account_id, user_id, role in shares}
+    found: dict[int, dict[int, Access]] = {user.pk: {} for user in users}
+    shared_ids = {account_id for account_id, _ in shared_roles}
+    is_seen = Q(owner__in=active) | Q(team_role__isnull=False) | Q(pk__in=shared_ids)
+    for account in Account.objects.filter(is_seen, **only).select_related("venue", "owner"):
+        for user in active:
+            # A role given by name overrules the team's, so one person can be held to viewing.
+            given = shared_roles.get((account.pk, user.pk), account.team_role)
+            if role := Role.OWNER if account.owner_id == user.pk else given:
+                found[user.pk][account.pk] = Access(user, account, Role(role))
     return found
 
 
