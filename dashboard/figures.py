@@ -8,9 +8,11 @@ from django import template
 from django.utils.safestring import SafeString, mark_safe
 
 from accounts.amounts import plain
+from dashboard.memo import memo
 from market.types import Instrument, Order, coin_of
 
 register = template.Library()
+register.tag(memo)
 
 UNKNOWN = "—"
 COIN_DECIMALS = 6

@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from typing import Any
 
+from msgspec.structs import replace
+
 from accounts.topics import ASSETS, FILLS, HISTORY, NOTICES, ORDERS, POSITIONS
 from dashboard.panels.base import Context, PanelKind, Scope, Snapshots, Topics, Variant
 from market.conversion import convert
@@ -33,12 +35,14 @@ def _positions(variant: Variant, snapshots: Snapshots) -> Context:
             None if rank is None else max(1, DELEVERAGE_LIGHTS - rank * DELEVERAGE_LIGHTS // 100)
         )
         is_near = distance is not None and distance < NEAR_LIQUIDATION
-        instrument = held.instruments.get(holding.position.symbol)
-        rows.append((holding, holding.position, instrument, lights, is_near))
+        position, instrument = holding.position, held.instruments.get(holding.position.symbol)
+        # The cells that a tick leaves alone are drawn from this, and so only once.
+        terms = replace(position, mark_price=None, unrealised_pnl=None, liquidation_price=None)
+        rows.append((holding, position, terms, instrument, lights, is_near))
     margin_features = (Feature.SET_LEVERAGE, Feature.SET_MARGIN_MODE, Feature.ADJUST_MARGIN)
     return {
         "rows": rows,
-        "is_leveraged": any(i is None or i.kind.is_derivative for _, _, i, _, _ in rows),
+        "is_leveraged": any(i is None or i.kind.is_derivative for *_, i, _, _ in rows),
         "has_ranks": Feature.DELEVERAGE_RANKS in variant.market.capabilities.features,
         "can_set_margin": _offers(variant, *margin_features),
     }
