@@ -1,6 +1,7 @@
 """Daphne and the workers on one event loop, with a shutdown that lets orders in flight finish."""
 
 import asyncio
+import gc
 import signal
 import socket
 from collections.abc import Callable
@@ -68,6 +69,8 @@ class Server:
         self._daphne.endpoints = []  # It insists on one, but gets our bound socket instead.
 
     def run(self, on_ready: Callable[[], None]) -> None:
+        gc.collect()
+        gc.freeze()  # What is loaded stays, and a full collection would stall sockets to scan it.
         self.loop.call_soon(self._start, on_ready)
         self._daphne.run()
 

@@ -1,9 +1,11 @@
 """What every long-running command does before it starts."""
 
 import atexit
+import gc
 import ipaddress
 import logging.config
 import resource
+import sys
 from argparse import ArgumentParser
 from contextlib import suppress
 from pathlib import Path
@@ -22,6 +24,10 @@ from market.outages import CalmFilter, failed_service, first_line
 
 # Each browser tab is an open file, and the usual limit is 1,024.
 OPEN_FILES = 65_536
+# The loop and a view's thread each wait this long for the other, at every query and socket call.
+THREAD_SWITCH_SECONDS = 0.0005
+# With Python's 700, a burst of snapshots looks long-lived, and brings on full collections.
+OBJECTS_BETWEEN_COLLECTIONS = 20_000
 
 
 def add_address_arguments(parser: ArgumentParser) -> None:
@@ -71,6 +77,8 @@ def _prepare_process() -> None:
     log_settings: dict[str, Any] = settings.LOGGING
     log_settings["handlers"]["console"]["filters"] = [CalmFilter()]
     logging.config.dictConfig(log_settings)
+    sys.setswitchinterval(THREAD_SWITCH_SECONDS)
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     now, most = resource.getrlimit(resource.RLIMIT_NOFILE)
     wanted = OPEN_FILES if most == resource.RLIM_INFINITY else min(most, OPEN_FILES)
     if 0 <= now < wanted:

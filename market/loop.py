@@ -3,21 +3,45 @@
 import asyncio
 import contextvars
 import logging
-from collections.abc import Awaitable, Callable, Coroutine
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 from django.db import connection
 
 logger = logging.getLogger(__name__)
 T = TypeVar("T")
 
+TURN_SECONDS = 0.001
+
 _loop: asyncio.AbstractEventLoop | None = None
 _background: set[asyncio.Task[Any]] = set()
 # Apart from the one thread that Channels uses, where a slow query would stall every socket.
 _database_threads = ThreadPoolExecutor(4, thread_name_prefix="database")
 _queries: set[Future[Any]] = set()
+
+
+class Backlog(Generic[T]):
+    """Work that gathers until its one task takes it all."""
+
+    def __init__(self) -> None:
+        self._items: dict[T, None] = {}
+        self._is_wanted = asyncio.Event()
+
+    def add(self, *items: T) -> None:
+        """With no items, this only wakes the task."""
+        self._items.update(dict.fromkeys(items))
+        self._is_wanted.set()
+
+    async def take(self, gather_seconds: float = 0) -> list[T]:
+        await self._is_wanted.wait()
+        if gather_seconds:
+            await asyncio.sleep(gather_seconds)
+        self._is_wanted.clear()
+        items, self._items = self._items, {}
+        return list(items)
 
 
 def adopt_running_loop() -> None:
@@ -81,6 +105,16 @@ async def stop(*tasks: asyncio.Task[Any]) -> None:
     for task in tasks:
         task.cancel()
     await asyncio.gather(*tasks, return_exceptions=True)
+
+
+async def in_turns(items: Iterable[T]) -> AsyncIterator[T]:
+    """Give the items, and let the loop's other work run whenever they have had a turn's time."""
+    turn_ends = time.monotonic() + TURN_SECONDS
+    for item in items:
+        if time.monotonic() > turn_ends:
+            await asyncio.sleep(0)
+            turn_ends = time.monotonic() + TURN_SECONDS
+        yield item
 
 
 async def repeat(step: Callable[[], Awaitable[object]], seconds: float) -> None:

@@ -7,11 +7,12 @@ import time
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, Generic, TypeVar
 
 from msgspec import msgpack
 
-from market.loop import repeat
+from market.loop import Backlog, in_turns, repeat
 from market.store import PULSE_GROUP, PULSE_SECONDS, layer, with_cache
 from market.topics import Snapshot, Topic
 
@@ -46,6 +47,11 @@ class Outlet(Generic[T]):
         self._last_due = due
         loop.call_at(due, self._publisher.enqueue, self)
 
+    def found_unchanged(self) -> None:
+        """Nothing went out, so urgent news that follows has no gap to wait for."""
+        if self.topic.kind.urgent:
+            self._last_due = -math.inf
+
 
 class Publisher:
     """A worker process's publishing. Its pulse vouches for topics that have not changed."""
@@ -55,8 +61,8 @@ class Publisher:
         self._is_entitled = is_entitled
         self._pulse_key = f"pulse.{uuid.uuid4().hex}"
         self._outlets: dict[str, Outlet[Any]] = {}
-        self._due: list[Outlet[Any]] = []
-        self._has_work = asyncio.Event()
+        # Apart, so that a fill does not wait for every account's positions to be valued.
+        self._urgent, self._routine = Backlog[Outlet[Any]](), Backlog[Outlet[Any]]()
 
     @contextmanager
     def outlet(self, topic: Topic[T], view: Callable[[], Snapshot[T]]) -> Iterator[Outlet[T]]:
@@ -69,19 +75,16 @@ class Publisher:
                 del self._outlets[topic.group]
 
     def enqueue(self, outlet: Outlet[Any]) -> None:
-        self._due.append(outlet)
-        self._has_work.set()
+        (self._urgent if outlet.topic.kind.urgent else self._routine).add(outlet)
 
     async def run(self) -> None:
         async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(repeat(self._flush, 0))
+            for due in (self._urgent, self._routine):
+                tasks.create_task(repeat(partial(self._flush, due), 0))
             tasks.create_task(repeat(self._pulse, PULSE_SECONDS))
 
-    async def _flush(self) -> None:
-        await self._has_work.wait()
-        self._has_work.clear()
-        due, self._due = self._due, []
-        changed = [outlet for outlet in due if self._encode(outlet)]
+    async def _flush(self, due: Backlog[Outlet[Any]]) -> None:
+        changed = [outlet async for outlet in in_turns(await due.take()) if self._encode(outlet)]
         entries = {o.topic.group: (o.published_at, o.payload, self._pulse_key) for o in changed}
         try:
             await with_cache(lambda cache: cache.set_many(entries, CACHE_SECONDS))
@@ -110,6 +113,7 @@ class Publisher:
             outlet.payload = b""  # Leaves it out of the pulse, so that it turns stale.
             return False
         if payload == outlet.payload:
+            outlet.found_unchanged()
             return False
         outlet.payload, outlet.published_at = payload, time.time()
         return True

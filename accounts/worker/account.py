@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import random
 import time
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
@@ -16,7 +17,7 @@ from accounts.topics import ASSETS, EXPOSURE, FILLS, HISTORY, NOTICES, ORDERS, P
 from accounts.worker import ledger
 from accounts.worker.views import AccountViews
 from market.catalogue import Catalogue
-from market.follower import AccountFollower, Finding
+from market.follower import RECONCILE_SECONDS, AccountFollower, Finding
 from market.hub import hub
 from market.loop import in_database, repeat
 from market.publisher import Outlet, Publisher
@@ -31,6 +32,8 @@ PUSH_SECONDS = 3.0
 # The database is read this often even if nothing was found, in case a nudge was lost.
 STANDING_SECONDS = 5.0
 FINDINGS_PER_WRITE = 500
+# One fill comes as several pushes. They reach the screen first, and then share one transaction.
+GATHER_SECONDS = 0.03
 
 _TOPICS_OF: dict[AccountPart, tuple[TopicKind[Any], ...]] = {
     AccountPart.BALANCES: (POSITIONS, ASSETS, EXPOSURE),
@@ -78,6 +81,12 @@ class AccountWorker:
                 tasks.create_task(self.follower.run())
                 tasks.create_task(repeat(self._write_when_due, 0))
                 tasks.create_task(repeat(self._look_up_instruments, 0))
+                tasks.create_task(self._break_step())
+
+    async def _break_step(self) -> None:
+        """Accounts that start together would reconcile together for ever, and stall the loop."""
+        await asyncio.sleep(RECONCILE_SECONDS * random.uniform(0.3, 1))
+        self.follower.reload(AccountPart)
 
     def on_nudge(self, ending: Sequence[str], reload: Sequence[str]) -> None:
         self._should_write.set()
@@ -132,6 +141,7 @@ class AccountWorker:
         with suppress(TimeoutError):
             async with asyncio.timeout(PUSH_SECONDS if self._awaiting_since else STANDING_SECONDS):
                 await self._should_write.wait()
+        await asyncio.sleep(GATHER_SECONDS)
         self._should_write.clear()
         await self._warn_of_drift()
         await self._write()

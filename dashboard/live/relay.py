@@ -1,12 +1,12 @@
 """Renders each variant of a panel once and hands the same string to every socket that shows it."""
 
-import asyncio
 import time
 from collections.abc import Awaitable, Callable, Iterable
+from functools import partial
 
 from dashboard.panels.base import Variant
 from market.hub import hub
-from market.loop import repeat, spawn
+from market.loop import Backlog, in_turns, repeat, spawn
 
 # Topics that are published together arrive over a moment, and should leave in one frame.
 GATHER_SECONDS = 0.003
@@ -32,12 +32,14 @@ class Viewer:
 
 
 class _Rendering:
-    def __init__(self, variant: Variant, on_change: Callable[["_Rendering"], None]) -> None:
+    def __init__(self, variant: Variant, urgent: "_Changed", routine: "_Changed") -> None:
         self.variant = variant
         self.viewers: set[Viewer] = set()
         self.html = ""
         self.subscriptions = {
-            name: hub.subscribe(topic, lambda: on_change(self))
+            name: hub.subscribe(
+                topic, partial((urgent if topic.kind.urgent else routine).add, self)
+            )
             for name, topic in variant.topics.items()
         }
 
@@ -47,20 +49,24 @@ class _Rendering:
         return has_changed
 
 
+_Changed = Backlog[_Rendering]
+
+
 class Relay:
     def __init__(self) -> None:
         self.viewers: set[Viewer] = set()
         self._renderings: dict[Variant, _Rendering] = {}
-        self._changed: set[_Rendering] = set()
+        # Apart, so that a fill does not wait for the panels that a tick has changed.
+        self._urgent, self._routine = _Changed(), _Changed()
         self._owed: set[Viewer] = set()
-        self._has_work = asyncio.Event()
         self._is_running = False
 
     def show(self, viewer: Viewer, variants: Iterable[Variant]) -> None:
         """Replace what `viewer` is shown."""
         if not self._is_running:
             self._is_running = True
-            spawn(repeat(self._flush, 0))
+            for changed in (self._urgent, self._routine):
+                spawn(repeat(partial(self._flush, changed), 0))
             spawn(repeat(self._beat, BEAT_SECONDS))
         wanted = {self._rendering_of(variant) for variant in variants}
         for rendering in wanted:
@@ -87,8 +93,8 @@ class Relay:
     def _rendering_of(self, variant: Variant) -> _Rendering:
         rendering = self._renderings.get(variant)
         if rendering is None:
-            rendering = self._renderings[variant] = _Rendering(variant, self._on_change)
-            self._changed.add(rendering)
+            rendering = self._renderings[variant] = _Rendering(variant, self._urgent, self._routine)
+            self._routine.add(rendering)
         return rendering
 
     def _release(self, viewer: Viewer, renderings: set[_Rendering]) -> None:
@@ -97,29 +103,21 @@ class Relay:
             rendering.viewers.discard(viewer)
             if not rendering.viewers:
                 del self._renderings[rendering.variant]
-                self._changed.discard(rendering)
                 for subscription in rendering.subscriptions.values():
                     subscription.close()
 
-    def _on_change(self, rendering: _Rendering) -> None:
-        self._changed.add(rendering)
-        self._has_work.set()
-
     def _owe(self, viewer: Viewer) -> None:
         self._owed.add(viewer)
-        self._has_work.set()
+        self._routine.add()
 
     async def _beat(self) -> None:
         """An empty frame tells a quiet page that the server is still there."""
         self._owed |= self.viewers
-        self._has_work.set()
+        self._routine.add()
 
-    async def _flush(self) -> None:
-        await self._has_work.wait()
-        await asyncio.sleep(GATHER_SECONDS)
-        self._has_work.clear()
-        changed, self._changed = self._changed, set()
-        for rendering in filter(_Rendering.refresh, changed):
+    async def _flush(self, changed: _Changed) -> None:
+        due = in_turns(await changed.take(GATHER_SECONDS))
+        for rendering in [each async for each in due if each.viewers and each.refresh()]:
             for viewer in rendering.viewers:
                 viewer.owed.add(rendering)
             self._owed |= rendering.viewers

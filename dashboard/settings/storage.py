@@ -133,7 +133,7 @@ else:
     }
     CHANNEL_LAYERS = {
         "default": {
-            "BACKEND": "market.layers.MemoryLayer",
+            "BACKEND": "market.store.QuickMemoryLayer",
             "CONFIG": {"capacity": _CAPACITY},
         }
     }

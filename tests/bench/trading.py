@@ -51,7 +51,6 @@ def fills(accounts=50, rounds=4, fills_a_second=8):
         stamps = {f["order_id"]: f["time"] / 1e6 for name in names for f in control.fills(name)}
     shown = [(stamps[order_id], _shown_at(tab, order_id)) for tab, order_id in filled]
     check(all(at for _, at in shown), "a fill never reached its viewer")
-    print([round(1000 * (at - stamp)) for stamp, at in shown], running.server.output)  # DEBUG
     figures = percentiles(1000 * (at - stamp) for stamp, at in shown)
     return {"fill_p99_ms": figures["p99_ms"], **figures, "server_cpu_percent": window.cpu_percent}
 
