@@ -11,9 +11,10 @@ from accounts.models import Account, Role, Share, User
 from accounts.topics import EXPOSURE, HISTORY, ORDERS, POSITIONS
 from accounts.vault import ensure_key
 from accounts.worker.supervisor import run_workers
+from dashboard.live.relay import relay
 from dashboard.server import Server, address_of, listen
 from market.hub import hub
-from market.loop import on_loop, spawn, stop
+from market.loop import finish_queries, on_loop, spawn, stop
 from market.models import Listing, Venue
 from tests.people import PASSWORD, Person
 from tests.waiting import until
@@ -119,11 +120,18 @@ class Desk:
         return seen[0].data
 
 
+def _wait_for_quiet():
+    """On PostgreSQL, emptying the tables can deadlock with a query that is still running."""
+    until(lambda: not relay.viewers)
+    on_loop(finish_queries(20))
+
+
 @pytest.fixture
 def desk(transactional_db, server_url, make_sandbox):
     """People but no accounts. Its workers are stopped until `go_live` or `workers.start`."""
     with ExitStack() as cleanup:
         running = Desk(server_url, cleanup)
+        cleanup.callback(_wait_for_quiet)
         cleanup.callback(running.workers.stop)
         yield running
 
