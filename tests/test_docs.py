@@ -23,6 +23,8 @@ def test_every_link_between_pages_leads_somewhere():
                 broken.append((page.name, target))
             elif anchor:
                 headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
-                if anchor not in (re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings):
+                if anchor not in (
+                    re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings
+                ):
                     broken.append((page.name, target, anchor))
     assert broken == []

@@ -24,7 +24,7 @@ from market.venues.ccfox.link import AccountLink
 from market.venues.ccfox.rest import Rest, filter_query, readable
 from market.venues.errors import NotAvailable, Rejected, Unsupported
 from market.venues.stream import Sink
-from market.venues.wire import BadMessage, as_dict, as_list, to_int
+from market.venues.wire.values import BadMessage, as_dict, as_list, to_int
 
 BALANCE, ORDER, HISTORY, FILLS, POSITIONS, RANKS = 3002, 3004, 3006, 3010, 3012, 3014
 PAGE_SIZES = (100, 1000)

@@ -13,7 +13,7 @@ from typing import Any
 from market.types import Instrument, InstrumentKind
 from market.venues.ccfox.rest import Rest, readable
 from market.venues.errors import Throttled, Unreachable, VenueError
-from market.venues.wire import (
+from market.venues.wire.values import (
     BadMessage,
     as_dict,
     as_list,

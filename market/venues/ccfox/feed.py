@@ -11,7 +11,7 @@ from typing import Any, Generic, TypeVar
 from market.venues.ccfox.link import PublicLink
 from market.venues.errors import NotAvailable, Unreachable, Unsupported, VenueError
 from market.venues.stream import Sink
-from market.venues.wire import BadMessage, to_text
+from market.venues.wire.values import BadMessage, to_text
 
 logger = logging.getLogger(__name__)
 

@@ -17,17 +17,8 @@ from market.venues.ccfox.rest import SKEW_SECONDS, key_pair, readable, signature
 from market.venues.errors import BadCredentials, Unreachable, VenueError
 from market.venues.links import Link
 from market.venues.stream import Sink
-from market.venues.wire import (
-    BadMessage,
-    as_dict,
-    as_list,
-    close_socket,
-    decode_json,
-    open_socket,
-    socket_errors,
-    to_int,
-    to_text,
-)
+from market.venues.wire.sockets import close_socket, open_socket, socket_errors
+from market.venues.wire.values import BadMessage, as_dict, as_list, decode_json, to_int, to_text
 
 PING_SECONDS = 2.0
 SHORTEST_PING_SECONDS = 0.05

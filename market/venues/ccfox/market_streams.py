@@ -28,7 +28,7 @@ from market.venues.ccfox.rest import Rest
 from market.venues.errors import Unsupported, VenueError
 from market.venues.links import LinkPool
 from market.venues.stream import Sink
-from market.venues.wire import BadMessage, as_dict, as_list
+from market.venues.wire.values import BadMessage, as_dict, as_list
 
 HISTORY_BARS = 300
 

@@ -10,7 +10,7 @@ from market.types import Balance, DeleverageRanks, Leg, MarginMode, Notice, Noti
 from market.venues.ccfox.catalog import Catalog, id_of
 from market.venues.ccfox.parse_market import objects
 from market.venues.ccfox.parse_orders import MARGIN_MODES, average_price
-from market.venues.wire import (
+from market.venues.wire.values import (
     BadMessage,
     as_dict,
     need_decimal,

@@ -15,7 +15,7 @@ from market.types import (
     Turnover,
 )
 from market.venues.ccfox.catalog import Catalog, id_of
-from market.venues.wire import (
+from market.venues.wire.values import (
     BadMessage,
     as_dict,
     as_list,

@@ -16,7 +16,7 @@ from market.types import (
 )
 from market.venues.ccfox.catalog import Catalog, id_of
 from market.venues.ccfox.parse_market import SIDES, price_of
-from market.venues.wire import as_dict, required, to_decimal, to_int, to_text, to_time
+from market.venues.wire.values import as_dict, required, to_decimal, to_int, to_text, to_time
 
 MARGIN_MODES = {1: MarginMode.CROSS, 2: MarginMode.ISOLATED}
 TYPES = {1: OrderType.LIMIT, 2: OrderType.MARKET, 3: OrderType.MARKET}

@@ -23,7 +23,8 @@ from market.venues.errors import (
     Unsupported,
 )
 from market.venues.throttle import RateLimit, Throttle
-from market.venues.wire import BadMessage, Http, Prepare, Reply, required, to_int, to_text
+from market.venues.wire.http import Http, Prepare, Reply
+from market.venues.wire.values import BadMessage, required, to_int, to_text
 
 # A little under the venue's 60 and 120, since requests do not arrive as evenly as they leave.
 TRADING = RateLimit("ccfox trading", 50, 1)

@@ -17,7 +17,7 @@ from market.venues.ccxt.quirks.base import Row, Scope
 from market.venues.ccxt.session import Session
 from market.venues.ccxt.stops import Stops, address
 from market.venues.errors import BadCredentials, NotAvailable, Unsupported
-from market.venues.wire import BadMessage
+from market.venues.wire.values import BadMessage
 
 SIDES_KEPT = 5000
 MOST_SIDE_LOOKUPS = 20

@@ -12,7 +12,7 @@ from market.venues.ccxt.quirks.base import Exchange, Row, Scope
 from market.venues.ccxt.session import Session
 from market.venues.ccxt.sockets import Watcher, keep_streaming, together
 from market.venues.stream import Sink
-from market.venues.wire import BadMessage
+from market.venues.wire.values import BadMessage
 
 CUE_SECONDS = 0.5
 FIRST_ANSWER_SECONDS = 5.0

@@ -25,7 +25,7 @@ from market.types import (
     Trade,
 )
 from market.venues.ccxt.quirks.base import Row
-from market.venues.wire import BadMessage, plain, required, to_decimal, to_text, to_time
+from market.venues.wire.values import BadMessage, plain, required, to_decimal, to_text, to_time
 
 # ccxt's ways of stating precision; the third is a plain step.
 DECIMAL_PLACES, SIGNIFICANT_DIGITS = 2, 3

@@ -18,7 +18,7 @@ from market.venues.errors import (
     Unsupported,
     VenueError,
 )
-from market.venues.wire import BadMessage
+from market.venues.wire.values import BadMessage
 
 LONGEST_TEXT = 4000
 LONGEST_REASON = 200

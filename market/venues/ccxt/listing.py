@@ -11,7 +11,7 @@ from market.venues.ccxt import convert
 from market.venues.ccxt.library import new_exchange
 from market.venues.ccxt.quirks.base import Exchange
 from market.venues.ccxt.transport import open_session
-from market.venues.wire import BadMessage
+from market.venues.wire.values import BadMessage
 
 FRESH_SECONDS = 3600.0
 USUAL_BASES = ("BTC", "ETH", "SOL", "XRP", "BNB", "DOGE")

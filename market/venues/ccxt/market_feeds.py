@@ -27,7 +27,7 @@ from market.venues.ccxt.sockets import Watcher, together
 from market.venues.errors import VenueError
 from market.venues.stream import Sink
 from market.venues.throttle import RateLimit
-from market.venues.wire import BadMessage
+from market.venues.wire.values import BadMessage
 
 HISTORY_BARS = 300
 POLLED_BARS = 5

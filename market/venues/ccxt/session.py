@@ -19,7 +19,7 @@ from market.venues.ccxt.quirks.base import Exchange, Quirks
 from market.venues.ccxt.transport import Call, current_call, open_session
 from market.venues.errors import ClockSkew, Unreachable, VenueError
 from market.venues.throttle import RateLimit, Throttle
-from market.venues.wire import BadMessage, required, to_time
+from market.venues.wire.values import BadMessage, required, to_time
 
 READ_PATIENCE_SECONDS = 30.0
 WRITE_PATIENCE_SECONDS = 2.0

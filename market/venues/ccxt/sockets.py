@@ -16,7 +16,8 @@ from market.venues.ccxt.session import Session, swallow
 from market.venues.errors import Unreachable, VenueError
 from market.venues.links import OPEN_SECONDS
 from market.venues.throttle import RateLimit
-from market.venues.wire import CLOSE_SECONDS, BadMessage
+from market.venues.wire.sockets import CLOSE_SECONDS
+from market.venues.wire.values import BadMessage
 
 logger = logging.getLogger(__name__)
 

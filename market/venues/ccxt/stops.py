@@ -16,7 +16,7 @@ from market.venues.ccxt.pages import read_active
 from market.venues.ccxt.quirks.base import Quirks, Row, Scope
 from market.venues.ccxt.session import Session
 from market.venues.errors import NotAvailable, VenueError
-from market.venues.wire import plain, to_text
+from market.venues.wire.values import plain, to_text
 
 TRIGGERS = {"stopLossPrice": "stop", "takeProfitPrice": "target"}
 

@@ -12,7 +12,7 @@ from market.venues.ccxt.quirks.base import Row
 from market.venues.ccxt.session import Session
 from market.venues.ccxt.stops import address
 from market.venues.errors import OutcomeUnknown, Rejected, Unreachable, Unsupported, VenueError
-from market.venues.wire import plain, to_text
+from market.venues.wire.values import plain, to_text
 
 # After a change of position mode, the exchange refuses an order in the old one.
 POSITION_MODE_SECONDS = 300.0

@@ -10,7 +10,8 @@ from yarl import URL
 
 from market.venues.base import VenueConfig
 from market.venues.errors import Unreachable
-from market.venues.wire import KEEP_ALIVE_SECONDS, BadMessage, is_loopback, ssl_context
+from market.venues.wire.http import KEEP_ALIVE_SECONDS, is_loopback, ssl_context
+from market.venues.wire.values import BadMessage
 
 # The longest lists of markets run to tens of megabytes.
 LARGEST_REPLY_BYTES = 64 * 2**20

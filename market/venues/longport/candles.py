@@ -14,7 +14,7 @@ from market.venues.longport.schema import Message
 from market.venues.longport.trades import Counts, counts, trade
 from market.venues.longport.values import amount, moment, shares
 from market.venues.stream import Sink
-from market.venues.wire import BadMessage, required
+from market.venues.wire.values import BadMessage, required
 
 PERIODS = {
     "1m": 1,

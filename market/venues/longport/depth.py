@@ -11,7 +11,7 @@ from market.venues.longport.rest import reading
 from market.venues.longport.schema import Message
 from market.venues.longport.values import amount, shares
 from market.venues.stream import Sink
-from market.venues.wire import BadMessage
+from market.venues.wire.values import BadMessage
 
 DEEPEST_POSITION = 200
 FIRST_PUSH_SECONDS = 1.0

@@ -19,7 +19,8 @@ from market.venues.longport import packets, schema
 from market.venues.longport.packets import Command, Packet
 from market.venues.longport.rest import Rest, reading
 from market.venues.longport.schema import Message
-from market.venues.wire import BadMessage, close_socket, open_socket, socket_errors
+from market.venues.wire.sockets import close_socket, open_socket, socket_errors
+from market.venues.wire.values import BadMessage
 
 PING_SECONDS = 2.0
 ANSWER_SECONDS = 10.0

@@ -3,7 +3,7 @@
 import struct
 from typing import NamedTuple
 
-from market.venues.wire import BadMessage, inflate
+from market.venues.wire.values import BadMessage, inflate
 
 REQUEST, RESPONSE, PUSH = 1, 2, 3
 HEADER_BYTES = {REQUEST: 11, RESPONSE: 10, PUSH: 5}

@@ -15,7 +15,7 @@ from market.venues.longport.packets import Command
 from market.venues.longport.rest import Rest
 from market.venues.longport.schema import Message
 from market.venues.throttle import RateLimit, Throttle
-from market.venues.wire import BadMessage
+from market.venues.wire.values import BadMessage
 
 REQUESTS = RateLimit("longport quote requests", 10, 1.05)
 REQUESTS_IN_FLIGHT = 5

@@ -6,7 +6,7 @@ from decimal import Decimal
 from typing import Any
 
 from market.types import Balance, Fill, Order, OrderStatus, OrderType, Position, Side
-from market.venues.wire import (
+from market.venues.wire.values import (
     BadMessage,
     as_dict,
     as_list,

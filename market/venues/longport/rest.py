@@ -21,7 +21,8 @@ from market.venues.errors import (
     VenueError,
 )
 from market.venues.throttle import RateLimit, Throttle
-from market.venues.wire import BadMessage, Http, Reply, as_dict, required, to_int, to_text
+from market.venues.wire.http import Http, Reply
+from market.venues.wire.values import BadMessage, as_dict, required, to_int, to_text
 
 # The venue allows 30 in 30 s, 20 ms apart. The extra time covers uneven delays on the way.
 TRADE_CALLS = RateLimit("longport trade calls", 30, 30.5)

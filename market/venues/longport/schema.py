@@ -5,7 +5,7 @@ from typing import Any
 from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
 from google.protobuf.message import DecodeError
 
-from market.venues.wire import BadMessage
+from market.venues.wire.values import BadMessage
 
 Message = Any  # The classes exist only at run time.
 

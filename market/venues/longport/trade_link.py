@@ -10,7 +10,7 @@ from market.venues.longport import packets, records, schema
 from market.venues.longport.link import VenueLink
 from market.venues.longport.rest import TRADE_READS, Rest
 from market.venues.stream import Sink
-from market.venues.wire import as_dict, decode_json
+from market.venues.wire.values import as_dict, decode_json
 
 NOTIFICATION = 18
 PROTOBUF_CONTENT = 2

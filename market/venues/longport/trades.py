@@ -13,7 +13,7 @@ from market.venues.longport.quote_link import Kind, Listener, QuoteLink
 from market.venues.longport.schema import Message
 from market.venues.longport.values import amount, moment, shares
 from market.venues.stream import Sink
-from market.venues.wire import BadMessage, required
+from market.venues.wire.values import BadMessage, required
 
 BACKFILL = 50
 DIRECTIONS = {0: 0, 1: -1, 2: 1}

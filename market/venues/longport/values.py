@@ -4,7 +4,7 @@ from datetime import datetime
 from decimal import Decimal
 from functools import lru_cache
 
-from market.venues.wire import BadMessage, to_decimal, to_time
+from market.venues.wire.values import BadMessage, to_decimal, to_time
 
 
 # Pushes repeat the same few values, and checking one costs more than the rest of a level.

@@ -12,16 +12,8 @@ from market.types import Ticker
 from market.venues.errors import NotAvailable, Unreachable
 from market.venues.links import Link
 from market.venues.stream import Sink
-from market.venues.wire import (
-    BadMessage,
-    as_dict,
-    close_socket,
-    decode_json,
-    open_socket,
-    socket_errors,
-    to_int,
-    to_text,
-)
+from market.venues.wire.sockets import close_socket, open_socket, socket_errors
+from market.venues.wire.values import BadMessage, as_dict, decode_json, to_int, to_text
 from market.venues.xt import parse
 from market.venues.xt.feeds import BookFeed, CandleFeed, Feed, TickerFeed, TradesFeed
 from market.venues.xt.parse import Row

@@ -18,7 +18,7 @@ from market.types import (
     Ticker,
     Trade,
 )
-from market.venues.wire import (
+from market.venues.wire.values import (
     EPOCH,
     BadMessage,
     as_list,

@@ -11,7 +11,8 @@ from market.types import Candle, Instrument, Ticker, Trade
 from market.venues.base import Clock
 from market.venues.errors import NotAvailable, Rejected, Unreachable
 from market.venues.throttle import RateLimit, Throttle
-from market.venues.wire import BadMessage, Http, Reply, as_dict, as_list
+from market.venues.wire.http import Http, Reply
+from market.venues.wire.values import BadMessage, as_dict, as_list
 from market.venues.xt import parse
 from market.venues.xt.parse import Row
 

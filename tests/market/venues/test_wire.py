@@ -11,9 +11,10 @@ from aiohttp import web
 from hypothesis import given
 from hypothesis import strategies as st
 
-from market.venues import wire
 from market.venues.errors import OutcomeUnknown, Throttled, Unreachable
-from market.venues.wire import BadMessage
+from market.venues.wire import http as wire_http
+from market.venues.wire import sockets, values
+from market.venues.wire.values import BadMessage
 
 
 @pytest.mark.parametrize(
@@ -21,7 +22,7 @@ from market.venues.wire import BadMessage
     [(None, None), ("", None), ("0E-18", 0), (7, 7), (0.1, D("0.1")), ("-1.5e-7", D("-1.5e-7"))],
 )
 def test_numbers_are_read_exactly_and_absence_is_not_zero(value, number):
-    assert wire.to_decimal(value) == number
+    assert values.to_decimal(value) == number
 
 
 @pytest.mark.parametrize(
@@ -29,28 +30,30 @@ def test_numbers_are_read_exactly_and_absence_is_not_zero(value, number):
 )
 def test_what_is_not_a_sane_number_is_a_bad_message(value):
     with pytest.raises(BadMessage):
-        wire.to_decimal(value)
+        values.to_decimal(value)
 
 
 @pytest.mark.parametrize("per_second", [1, 10**3, 10**6, 10**9])
 def test_a_time_s_unit_is_told_by_its_size(per_second):
-    assert wire.to_time(1_600_000_000 * per_second) == datetime(2020, 9, 13, 12, 26, 40, tzinfo=UTC)
+    assert values.to_time(1_600_000_000 * per_second) == datetime(
+        2020, 9, 13, 12, 26, 40, tzinfo=UTC
+    )
 
 
 @given(st.text("0123456789.eE+-") | st.integers() | st.floats() | st.decimals() | st.text())
 def test_any_value_is_read_or_is_a_bad_message(value):
-    for read, kind in ((wire.to_decimal, D), (wire.to_int, int), (wire.to_time, datetime)):
+    for read, kind in ((values.to_decimal, D), (values.to_int, int), (values.to_time, datetime)):
         with suppress(BadMessage):
             assert isinstance(read(value), kind | None)
 
 
 @given(st.decimals(min_value=-(10**20), max_value=10**20, places=18))
 def test_a_plain_number_keeps_every_digit_and_has_no_exponent(number):
-    assert D(wire.plain(number)) == number and "E" not in wire.plain(number)
+    assert D(values.plain(number)) == number and "E" not in values.plain(number)
 
 
 def test_json_keeps_long_ids_and_fractions_exact():
-    decoded = wire.decode_json("[11597373409560555, 54999999.960537500000001]")
+    decoded = values.decode_json("[11597373409560555, 54999999.960537500000001]")
     assert decoded == [11597373409560555, D("54999999.960537500000001")]
 
 
@@ -61,20 +64,20 @@ def test_json_keeps_long_ids_and_fractions_exact():
 )
 def test_damaged_json_is_a_bad_message(data):
     with pytest.raises(BadMessage):
-        wire.decode_json(data)
+        values.decode_json(data)
 
 
 def test_inflating_stops_at_the_cap():
     packed = gzip.compress(bytes(1000))
-    assert wire.inflate(packed, 1000) == bytes(1000)
+    assert values.inflate(packed, 1000) == bytes(1000)
     for data, cap in ((packed, 999), (packed[:-9], 1000), (b"plain text", 1000)):
         with pytest.raises(BadMessage):
-            wire.inflate(data, cap)
+            values.inflate(data, cap)
 
 
 @pytest.fixture
 async def server(monkeypatch):
-    monkeypatch.setattr(wire, "READ_RETRY_SECONDS", (0, 0))
+    monkeypatch.setattr(wire_http, "READ_RETRY_SECONDS", (0, 0))
     seen = []
 
     async def handle(request):
@@ -101,7 +104,7 @@ async def server(monkeypatch):
     await runner.setup()
     await web.TCPSite(runner, "127.0.0.1", 0).start()
     address = f"127.0.0.1:{runner.addresses[0][1]}"
-    http = wire.Http(f"http://{address}/")
+    http = wire_http.Http(f"http://{address}/")
     yield SimpleNamespace(http=http, seen=seen, ws_url=f"ws://{address}")
     await http.close()
     await runner.cleanup()
@@ -123,7 +126,7 @@ async def test_a_target_is_sent_as_given_and_loopback_bypasses_proxies(
     reply = await server.http.read("/packed?filter=%7B%22a%22%3A1%7D")
     assert reply.json()[0] == "/packed?filter=%7B%22a%22%3A1%7D"
     assert reply.server_time == pytest.approx(datetime.now(UTC).timestamp(), abs=30)
-    await wire.close_socket(await wire.open_socket(f"{server.ws_url}/socket"))
+    await sockets.close_socket(await sockets.open_socket(f"{server.ws_url}/socket"))
 
 
 @pytest.mark.parametrize("path", ["/502", "/408", "/307", "/drop"])
@@ -140,14 +143,14 @@ async def test_a_read_is_retried_and_prepared_afresh_but_a_write_is_sent_once(se
 
 
 async def test_a_write_that_could_not_connect_was_certainly_not_sent(closed_address):
-    http = wire.Http(f"http://{closed_address}")
+    http = wire_http.Http(f"http://{closed_address}")
     with pytest.raises(Unreachable, match="Nothing was sent"):
         await http.write("POST", "/")
     await http.close()
 
 
 async def test_a_write_that_gets_no_answer_is_unknown(server, monkeypatch):
-    monkeypatch.setattr(wire, "REQUEST_SECONDS", 0.5)
+    monkeypatch.setattr(wire_http, "REQUEST_SECONDS", 0.5)
     with pytest.raises(OutcomeUnknown, match="did not answer"):
         await server.http.write("POST", "/hang")
 
@@ -160,29 +163,29 @@ async def test_a_refusal_is_given_back_and_throttling_is_raised(server):
 
 
 async def test_a_reply_past_the_cap_is_refused(server, monkeypatch):
-    monkeypatch.setattr(wire, "LARGEST_REPLY_BYTES", 500)
+    monkeypatch.setattr(wire_http, "LARGEST_REPLY_BYTES", 500)
     with pytest.raises(Unreachable, match="too large"):
         await server.http.read("/plain")
 
 
 async def test_a_frame_past_the_cap_is_refused(server):
-    connection = await wire.open_socket(f"{server.ws_url}/socket?answers=1", largest_bytes=50)
+    connection = await sockets.open_socket(f"{server.ws_url}/socket?answers=1", largest_bytes=50)
     with pytest.raises(Unreachable, match="too large"):
-        async with wire.socket_errors():
+        async with sockets.socket_errors():
             await connection.recv()
-    await wire.close_socket(connection)
+    await sockets.close_socket(connection)
 
 
 async def test_closing_a_socket_does_not_wait_for_a_silent_peer(server):
-    connection = await wire.open_socket(f"{server.ws_url}/socket")
-    await wire.close_socket(connection)
+    connection = await sockets.open_socket(f"{server.ws_url}/socket")
+    await sockets.close_socket(connection)
     assert connection.transport.is_closing()
 
 
 async def test_a_socket_that_cannot_open_says_why_and_follows_no_redirect(server, closed_address):
     with pytest.raises(Unreachable, match="HTTP 307"):
-        await wire.open_socket(f"{server.ws_url}/307")
+        await sockets.open_socket(f"{server.ws_url}/307")
     assert len(server.seen) == 1
     for url in (f"ws://{closed_address}", "not a URL", "ws://127.0.0.1:port"):
         with pytest.raises(Unreachable, match="could not be reached"):
-            await wire.open_socket(url)
+            await sockets.open_socket(url)

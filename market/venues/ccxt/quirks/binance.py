@@ -7,7 +7,7 @@ from decimal import Decimal
 from market.types import FillKind, Leg, OrderRequest
 from market.venues.ccxt.quirks.base import LINEAR, Ask, Checked, Exchange, Row, Scope
 from market.venues.errors import VenueError
-from market.venues.wire import plain, to_decimal
+from market.venues.wire.values import plain, to_decimal
 
 
 class BinanceUsdm(Checked):

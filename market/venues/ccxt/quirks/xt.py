@@ -20,7 +20,7 @@ from market.venues.ccxt.quirks.base import (
     with_volume_from,
 )
 from market.venues.errors import Unreachable
-from market.venues.wire import plain, to_decimal
+from market.venues.wire.values import plain, to_decimal
 
 RESEED_SECONDS = 30.0
 RENEW_KEY_SECONDS = 600.0

@@ -1,15 +1,15 @@
 import pytest
 
-from market.venues import wire
 from market.venues.base import Credentials, VenueConfig
 from market.venues.ccfox import feed
 from market.venues.ccfox.adapter import CcfoxAdapter
+from market.venues.wire import http as wire_http
 from tests.market.venues.ccfox.stub import stubbed
 
 
 @pytest.fixture(autouse=True)
 def quick_retries(monkeypatch):
-    monkeypatch.setattr(wire, "READ_RETRY_SECONDS", (0.01, 0.01))
+    monkeypatch.setattr(wire_http, "READ_RETRY_SECONDS", (0.01, 0.01))
     monkeypatch.setattr(feed, "FIRST_RELOAD_SECONDS", 0.02)
 
 

@@ -13,7 +13,7 @@ from market.venues.ccfox.account import Account
 from market.venues.ccfox.catalog import Catalog
 from market.venues.ccfox.link import event_of, login_code
 from market.venues.errors import OutcomeUnknown
-from market.venues.wire import BadMessage, decode_json
+from market.venues.wire.values import BadMessage, decode_json
 from tests.market.venues.ccfox.stub import CONTRACTS, CURRENCIES, PRODUCTS, catalog
 
 CATALOG = catalog()

@@ -13,7 +13,7 @@ from market.venues.ccfox.account import Account
 from market.venues.ccfox.link import event_of, login_code
 from market.venues.ccfox.rest import filter_query, signature
 from market.venues.errors import OutcomeUnknown, Rejected
-from market.venues.wire import decode_json
+from market.venues.wire.values import decode_json
 from tests.market.venues.ccfox.stub import catalog
 from tests.needs import venue_file
 

@@ -6,9 +6,11 @@ from functools import partial
 import pytest
 
 from market.types import Notice, Order
-from market.venues import errors, links, wire
+from market.venues import errors, links
 from market.venues.ccfox import link, rest
 from market.venues.stream import State
+from market.venues.wire import http as wire_http
+from market.venues.wire import sockets
 from tests.market.venues.ccfox.orders import BTC, request
 from tests.streams import following
 from tests.waiting import eventually
@@ -48,7 +50,7 @@ async def test_a_push_can_beat_a_reply_that_then_never_comes(venue, connect, mon
     adapter, asked = connect(), request()
     async with following(adapter.watch_account) as stream:
         await eventually(lambda: stream.status.is_live)
-        monkeypatch.setattr(wire, "REQUEST_SECONDS", 0.5)
+        monkeypatch.setattr(wire_http, "REQUEST_SECONDS", 0.5)
         venue.control.fault("hold", method="POST")
         with pytest.raises(errors.OutcomeUnknown, match="did not answer"):
             await adapter.place(asked)
@@ -164,7 +166,7 @@ async def test_streams_turn_stale_and_recover_from_every_kind_of_outage(
 
         await outage(control.drop_sockets)
         await outage(control.down, control.up)
-        await outage(partial(control.send_oversized, wire.LARGEST_FRAME_BYTES + 1))
+        await outage(partial(control.send_oversized, sockets.LARGEST_FRAME_BYTES + 1))
         await outage(silence, resume)
         await eventually(lambda: all(stream.status.is_live for stream in streams))
 

@@ -11,7 +11,7 @@ from market.types import Book, Level
 from market.venues.longport import depth, packets, quote_link, schema
 from market.venues.longport.depth import Depth
 from market.venues.longport.quote_link import Feed, Listener
-from market.venues.wire import BadMessage
+from market.venues.wire.values import BadMessage
 from tests.market.venues.longport.recorded import depth_push, push, recorded_pushes
 from tests.streams import following
 from tests.waiting import eventually

@@ -1,0 +1,115 @@
+"""Strict reading of what a venue sends: JSON, numbers and times."""
+
+import re
+import zlib
+from datetime import UTC, datetime, timedelta
+from decimal import Decimal
+from functools import lru_cache
+from typing import Any, TypeVar
+
+import msgspec
+
+LARGEST_EXPONENT = 40
+LARGEST_REPLY_BYTES = 16 * 2**20
+EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+T = TypeVar("T")
+
+_NUMBER = re.compile(
+    r"[-+]?(?:[0-9]{1,50}(?:\.[0-9]{0,50})?|\.[0-9]{1,50})(?:[eE][-+]?[0-9]{1,3})?"
+)
+_decoder = msgspec.json.Decoder(float_hook=Decimal)
+
+
+class BadMessage(ValueError):
+    """The only error that parsing raises. Adapters skip it or turn it into a `VenueError`."""
+
+
+def decode_json(data: bytes | str) -> Any:
+    """Fractions become decimals without ever being floats."""
+    try:
+        return _decoder.decode(data)
+    except (ValueError, ArithmeticError, RecursionError, msgspec.DecodeError):
+        raise BadMessage("not JSON") from None
+
+
+def inflate(data: bytes, largest_bytes: int = LARGEST_REPLY_BYTES) -> bytes:
+    """Unpack gzip or zlib data."""
+    inflater = zlib.decompressobj(zlib.MAX_WBITS | 32)
+    try:
+        inflated = inflater.decompress(data, largest_bytes)
+    except zlib.error:
+        raise BadMessage("damaged compressed data") from None
+    if not inflater.eof:
+        raise BadMessage("compressed data that is cut short or too large")
+    return inflated
+
+
+def required(value: T | None, name: str = "a value") -> T:
+    if value is None:
+        raise BadMessage(f"{name} is missing")
+    return value
+
+
+def as_dict(value: object) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise BadMessage(f"expected an object, not {type(value).__name__}")
+    return value
+
+
+def as_list(value: object) -> list[Any]:
+    if not isinstance(value, list):
+        raise BadMessage(f"expected a list, not {type(value).__name__}")
+    return value
+
+
+def to_decimal(value: object) -> Decimal | None:
+    """`None` and the empty string mean absent."""
+    if value is None or value == "":
+        return None
+    return _number(value if isinstance(value, str) else to_text(value))
+
+
+@lru_cache(maxsize=4096)  # A book repeats most of its prices and sizes in every snapshot.
+def _number(text: str) -> Decimal:
+    if not _NUMBER.fullmatch(text):
+        raise BadMessage(f"not a number: {text!r:.40}")
+    number = Decimal(text)
+    if abs(number.adjusted()) > LARGEST_EXPONENT:
+        raise BadMessage(f"an absurd number: {text!r:.40}")
+    return number
+
+
+def need_decimal(value: object) -> Decimal:
+    return required(to_decimal(value), "a number")
+
+
+def to_int(value: object) -> int | None:
+    number = to_decimal(value)
+    if number is not None and number != int(number):
+        raise BadMessage(f"not a whole number: {value!r:.40}")
+    return None if number is None else int(number)
+
+
+def to_text(value: object) -> str:
+    """An id or a name, sent as a string or a number; empty if absent."""
+    if isinstance(value, dict | list):
+        raise BadMessage(f"expected a plain value, not {type(value).__name__}")
+    return "" if value is None else str(value)
+
+
+def to_time(value: object) -> datetime | None:
+    """Unix time in seconds, ms, µs or ns, told apart by size. Zero means absent."""
+    number = to_decimal(value)
+    if not number:
+        return None
+    for per_second in (1, 10**3, 10**6, 10**9):
+        if 10**8 <= number / per_second < 10**10:
+            return EPOCH + timedelta(microseconds=int(number * 10**6 / per_second))
+    raise BadMessage(f"not a time: {value!r:.40}")
+
+
+def plain(number: Decimal) -> str:
+    """Every digit, with no exponent and no trailing zeros."""
+    text = f"{number:f}"
+    return text.rstrip("0").rstrip(".") if "." in text else text
