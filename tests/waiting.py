@@ -6,11 +6,11 @@ import time
 POLL_SECONDS = 0.02
 
 
-def until(condition, seconds=20):
+def until(condition, seconds=20, pause=POLL_SECONDS):
     deadline = time.monotonic() + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, f"still false after {seconds} s"
-        time.sleep(POLL_SECONDS)
+        time.sleep(pause)
     return result
 
 

@@ -111,7 +111,15 @@ function switchPanel(event) {
   watchPanels();
 }
 
+// htmx would log a failed connection as an error. The close that follows is what matters.
+function createQuietSocket(url) {
+  const created = new WebSocket(url);
+  created.addEventListener("error", (event) => event.stopImmediatePropagation());
+  return created;
+}
+
 if (holder) {
+  htmx.createWebSocket = createQuietSocket;
   holder.addEventListener("htmx:wsOpen", (event) => {
     socket = event.detail.socketWrapper;
     watchPanels();

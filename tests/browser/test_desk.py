@@ -244,3 +244,16 @@ def test_a_page_whose_scripts_never_load_says_that_it_is_not_live(desk, account,
     assert cover["visibility"] == "visible"
     assert "not live" in cover["content"]
     page.faults.clear()
+
+
+def test_a_form_sent_before_htmx_has_loaded_waits_for_it(desk, sandbox, visit):
+    venue, waiting = desk.add_venue(sandbox), []
+    page = visit(desk.trader, "/me/")
+    page.route("**/htmx-2.min.js", lambda route: waiting.append(route))
+    page.goto(f"/accounts/add/{venue.pk}/", wait_until="commit")
+    for name in ("name", "key", "secret"):
+        page.fill(f"[name={name}]", f"a wrong {name}")
+    page.keyboard.press("Enter")
+    waiting[0].continue_()
+    expect(page.locator("form .problem")).to_contain_text("not saved")
+    expect(page.locator("[name=secret]")).to_have_value("a wrong secret")

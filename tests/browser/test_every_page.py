@@ -51,7 +51,7 @@ def world(desk, sandbox):
 def test_no_page_is_left_out(desk, world):
     def is_page(route):
         reply = desk.owner.get(world.url(route))
-        return reply.status_code == 200 and b"<!doctype" in getattr(reply, "content", b"")
+        return reply.status_code == 200 and b"<!doctype" in getattr(reply, "content", b"")[:20]
 
     assert sorted(filter(is_page, routes())) == sorted(PAGES)
 

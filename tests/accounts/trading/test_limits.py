@@ -109,6 +109,7 @@ def test_a_trader_can_halt_but_not_resume_nor_loosen_monitor_only(desk, account)
 
 def test_on_stale_prices_opening_needs_the_override_and_closing_does_not(desk, account, sandbox):
     hold(desk, account, sandbox, 2)
+    desk.live(TICKER.of(account.market_source, BTC))
     sandbox.control.fault("refuse", count=None, method="WS", status=503)
     sandbox.control.drop_sockets()
     until(lambda: desk.read(TICKER.of(account.market_source, BTC)).status.state == "stale")

@@ -94,7 +94,10 @@ def test_no_order_is_doubled_or_lost_and_our_books_end_equal(desk, sandbox, sett
 
     # The venue's real rate limits would stretch this to a quarter of an hour.
     monkeypatch.setattr(Throttle, "reserve", without_waiting)
-    monkeypatch.setattr("market.follower.RECONCILE_SECONDS", 2)
+    # Each reconciliation reads 2,000 rows, so these stay near their real values.
+    monkeypatch.setattr("accounts.worker.account.PUSH_SECONDS", 3)
+    monkeypatch.setattr("market.follower.RELOAD_GAP_SECONDS", 1)
+    monkeypatch.setattr("market.follower.RECONCILE_SECONDS", 10)
     settings.UNKNOWN_ORDER_SECONDS = 2
     account, chance = desk.add_account(sandbox), random.Random(SEED)
     desk.go_live(account)
@@ -119,9 +122,9 @@ def test_no_order_is_doubled_or_lost_and_our_books_end_equal(desk, sandbox, sett
                 post.result()
     sandbox.control.clear_faults()
 
-    until(lambda: not Intent.objects.filter(outcome=Outcome.UNKNOWN).exists(), 60)
+    until(lambda: not Intent.objects.filter(outcome=Outcome.UNKNOWN).exists(), 60, pause=0.5)
     try:
-        until(lambda: not differences(desk, account, sandbox), 30)
+        until(lambda: not differences(desk, account, sandbox), 30, pause=0.5)
     finally:
         assert differences(desk, account, sandbox) == {}
     at_the_venue = Counter(order["client_id"] for order in sandbox.control.orders("empty"))

@@ -22,7 +22,9 @@ LIVE = Status(State.LIVE)
 
 def drawn(tickers=(), option="", panel="markets", kind="ccfox", turnover=(), rates=None):
     market = Market.of("v1", Venue(name="Venue", kind=kind))
-    variant = resolve(PanelRef(panel, venue=1, option=option), Viewpoint({}, {1: market}))
+    variant = resolve(
+        PanelRef(panel, venue=1, option=option), Viewpoint({}, {1: market}, is_admin=False)
+    )
     markets = Snapshot(LIVE, Markets(tuple(tickers), turnover), {"1": BITCOIN, "2": ETHER})
     snapshots = {"markets": markets, "rates": Snapshot(LIVE, rates)}
     return variant.render({name: snapshots[name] for name in variant.topics})

@@ -44,7 +44,7 @@ def render(kind, accounts, rates, currency="USD"):
         )
         snapshots[f"a{pk}"] = snapshot
     ref = PanelRef(kind, account=1 if kind == "equity" else None, option=currency)
-    variant = resolve(ref, Viewpoint(seats, {}))
+    variant = resolve(ref, Viewpoint(seats, {}, is_admin=False))
     return variant.render({name: snapshots.get(name, Snapshot()) for name in variant.topics})
 
 
