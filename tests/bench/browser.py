@@ -36,6 +36,7 @@ def _watch(page, tools, seconds):
     check(page.locator("#offline").is_hidden(), "the page lost its socket")
     return {
         "main_thread_percent": 100 * (after["ThreadTime"] - before["ThreadTime"]) / seconds,
+        "script_percent": 100 * (after["ScriptDuration"] - before["ScriptDuration"]) / seconds,
         "frames_a_second": (after["frames"] - before["frames"]) / seconds,
         "kb_a_second": (after["characters"] - before["characters"]) / seconds / 1024,
         "elements": page.evaluate("document.querySelectorAll('*').length"),
@@ -56,7 +57,7 @@ def browser(seconds=600):
         page.goto(f"{rig.url}/desk/1/")
         page.evaluate(COUNT_FRAMES)
         tools = context.new_cdp_session(page)
-        tools.send("Performance.enable")
+        tools.send("Performance.enable", {"timeDomain": "threadTicks"})
         tenths = {(n + 1) * seconds // 10: _watch(page, tools, seconds / 10) for n in range(10)}
         page.evaluate(HIDE)
         page.wait_for_timeout(1000)

@@ -3,6 +3,7 @@
 import random
 import re
 import time
+from itertools import cycle, islice
 
 from tests.bench.crowd import Crowd
 from tests.bench.measuring import Window, check, observe, percentiles
@@ -26,33 +27,40 @@ def _rest(control, account):
     return control.place(account, BTC, "buy", 1, 48_000, leverage=5)["id"]
 
 
-def fills(accounts=50, rounds=4, fills_a_second=8):
+def _fill_in_turn(running, tabs, count, fills_a_second):
+    """Each account's resting order is filled, and a new one takes its place."""
+    control, draw, filled = running.control, random.Random(1), []
+    resting = {name: _rest(control, name) for name in tabs}
+    time.sleep(3)
+    with Window(running.server) as window:
+        for name in islice(cycle(tabs), count):
+            time.sleep(draw.expovariate(2 * fills_a_second))
+            filled.append((tabs[name], control.fill(resting[name])["id"]))
+            time.sleep(draw.expovariate(2 * fills_a_second))
+            resting[name] = _rest(control, name)
+    time.sleep(1)
+    stamps = {f["order_id"]: f["time"] / 1e6 for name in tabs for f in control.fills(name)}
+    shown = [(stamps[order_id], _shown_at(tab, order_id)) for tab, order_id in filled]
+    check(all(at for _, at in shown), "a fill never reached its viewer")
+    figures = percentiles(1000 * (at - stamp) for stamp, at in shown)
+    return figures | {"server_cpu_percent": window.cpu_percent}
+
+
+def fills(accounts=50):
     """Each viewer is on another account's desk, so no account panel is shared."""
-    draw, filled = random.Random(1), []
     with rig() as running:
-        control = running.control
         names = [running.open_account(f"account{number}") for number in range(accounts)]
         running.populate(names, people=10)
         running.serve()
         with Crowd(running.url, running.cookies) as crowd:
-            tabs = crowd.add(accounts, running.desks(accounts), _newest_in_history)
-            resting = {name: _rest(control, name) for name in names}
-            control.set_rate(None)
-            time.sleep(3)
-            with Window(running.server) as window:
-                for name, tab in list(zip(names, tabs, strict=True)) * rounds:
-                    time.sleep(draw.expovariate(2 * fills_a_second))
-                    filled.append((tab, control.fill(resting[name])["id"]))
-                    time.sleep(draw.expovariate(2 * fills_a_second))
-                    resting[name] = _rest(control, name)
-            time.sleep(1)
+            opened = crowd.add(accounts, running.desks(accounts), _newest_in_history)
+            tabs = dict(zip(names, opened, strict=True))
+            running.control.set_rate(None)
+            busy = _fill_in_turn(running, tabs, count=200, fills_a_second=8)
+            calm = _fill_in_turn(running, tabs, count=40, fills_a_second=2)
             crowd.check_open()
         running.check_log()
-        stamps = {f["order_id"]: f["time"] / 1e6 for name in names for f in control.fills(name)}
-    shown = [(stamps[order_id], _shown_at(tab, order_id)) for tab, order_id in filled]
-    check(all(at for _, at in shown), "a fill never reached its viewer")
-    figures = percentiles(1000 * (at - stamp) for stamp, at in shown)
-    return {"fill_p99_ms": figures["p99_ms"], **figures, "server_cpu_percent": window.cpu_percent}
+    return {"fill_p99_ms": busy["p99_ms"], "8 a second": busy, "2 a second": calm}
 
 
 def _timed(call, *arguments, **keywords):
