@@ -11,6 +11,7 @@ from django.core.management import CommandError
 
 from dashboard.operations import lifetime
 from dashboard.operations.reports import reporter
+from dashboard.pages import Pages
 from market.loop import spawn
 
 DRAIN_SECONDS = 30
@@ -46,7 +47,7 @@ class Server:
         from dashboard.asgi import application
 
         self.loop: asyncio.AbstractEventLoop = daphne.server.twisted_loop
-        self._application = application
+        self._application, self._pages = application, Pages()
         self._reactor: Any = reactor
         self._listener = listener
         self._background = background
@@ -86,9 +87,10 @@ class Server:
             spawn(self._drain())
 
     def _start(self, on_ready: Callable[[], None]) -> None:
-        from dashboard.operations.wire_limits import BoundedHttp, BoundedSocket
+        from dashboard.live.eager_socket import EagerSocket
+        from dashboard.operations.wire_limits import BoundedHttp
 
-        self._daphne.ws_factory.protocol = BoundedSocket
+        self._daphne.ws_factory.protocol = EagerSocket
         self._listener.setblocking(False)
         self._port = self._reactor.adoptStreamPort(
             self._listener.fileno(), self._listener.family, BoundedHttp(self._daphne)
@@ -105,7 +107,7 @@ class Server:
             requests = self._writes if scope["method"] == "POST" else self._reads
             requests.add(task)
             task.add_done_callback(requests.discard)
-        await self._application(scope, receive, send)
+        await (self._pages if scope["type"] == "http" else self._application)(scope, receive, send)
 
     async def _drain(self) -> None:
         for requests, seconds in ((self._writes, DRAIN_SECONDS), (self._reads, READ_DRAIN_SECONDS)):
