@@ -15,6 +15,8 @@ logger = logging.getLogger(__name__)
 T = TypeVar("T")
 
 TURN_SECONDS = 0.001
+# A push goes through several tasks on its way to the relay, and needs a pass of the loop for each.
+PASSES_BETWEEN_TURNS = 5
 
 _loop: asyncio.AbstractEventLoop | None = None
 _background: set[asyncio.Task[Any]] = set()
@@ -112,7 +114,8 @@ async def in_turns(items: Iterable[T]) -> AsyncIterator[T]:
     turn_ends = time.monotonic() + TURN_SECONDS
     for item in items:
         if time.monotonic() > turn_ends:
-            await asyncio.sleep(0)
+            for _ in range(PASSES_BETWEEN_TURNS):
+                await asyncio.sleep(0)
             turn_ends = time.monotonic() + TURN_SECONDS
         yield item
 

@@ -88,7 +88,7 @@ class Publisher:
         entries = {o.topic.group: (o.published_at, o.payload, self._pulse_key) for o in changed}
         try:
             await with_cache(lambda cache: cache.set_many(entries, CACHE_SECONDS))
-            for outlet in changed:
+            async for outlet in in_turns(changed):
                 group = outlet.topic.group
                 at, payload, _ = entries[group]
                 message = {"type": "topic.state", "group": group, "at": at, "payload": payload}

@@ -157,20 +157,21 @@ class AccountWorker:
         del self._findings[: len(batch)]
         if self._findings:
             self._should_write.set()
-        self._views.take(standing)
+        self._take(standing)
         self.follower.known_symbols |= standing.awaited_symbols
-        self._publish(
-            ORDERS, HISTORY, NOTICES, *([EXPOSURE] if batch or standing.placed_by else [])
-        )
+        if batch or standing.placed_by:
+            self._publish(EXPOSURE)
         self._chase(standing.is_awaiting_news)
+
+    def _take(self, standing: ledger.Standing) -> None:
+        if self._views.take(standing):
+            self._publish(ORDERS, HISTORY, NOTICES)
 
     async def _write_one_by_one(self, batch: list[Finding], seen_at: datetime) -> ledger.Standing:
         """Keep one record that the database refuses from holding up all that follow it."""
         for finding in batch:
             try:
-                self._views.take(
-                    await in_database(ledger.write, self._account_id, [finding], seen_at)
-                )
+                self._take(await in_database(ledger.write, self._account_id, [finding], seen_at))
             except (DataError, ValueError) as error:
                 self.follower.stream.skip(f"The database refused a record: {error}")
         return await in_database(ledger.write, self._account_id, [], seen_at)

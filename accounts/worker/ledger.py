@@ -8,7 +8,7 @@ from django.db import transaction
 from django.utils import timezone
 from msgspec import structs
 
-from accounts.models import Account, FillRecord, NoticeRecord, OrderRecord, Outcome
+from accounts.models import Account, FillRecord, Intent, NoticeRecord, OrderRecord, Outcome
 from accounts.notices import storable, store_notice
 from accounts.topics import NoticeRow, Notices, OrderRow, Unconfirmed
 from accounts.worker.settlement import match_intents, settle_unknown, unseen_intents
@@ -58,16 +58,19 @@ def recall(account_id: int) -> Recalled:
 def write(account_id: int, findings: Sequence[Finding], seen_at: datetime) -> Standing:
     """Store what was found, settle what it settles, and read back where things stand."""
     placed_by: dict[str, str] = {}
-    if findings or unseen_intents(account_id).exists():
+    # Usually there are none. One stored after this is younger than the findings, and will nudge.
+    has_intents = unseen_intents(account_id).exists()
+    if findings or has_intents:
         with transaction.atomic():
             _store_orders(account_id, [f for f in findings if isinstance(f, Order)])
             _store_fills(account_id, [f for f in findings if isinstance(f, Fill)])
             for notice in (f for f in findings if isinstance(f, Notice)):
                 store_notice(account_id, notice, is_from_venue=True)
-            placed_by = match_intents(account_id, seen_at)
+            placed_by = match_intents(account_id, seen_at) if has_intents else {}
             for searched in (f for f in findings if isinstance(f, Searched)):
                 _note_search(account_id, searched)
-    return _standing(account_id, placed_by)
+    awaited = unseen_intents(account_id).exclude(outcome=Outcome.NOT_FOUND) if has_intents else ()
+    return _standing(account_id, placed_by, list(awaited))
 
 
 def _store_orders(account_id: int, reports: Sequence[Order]) -> None:
@@ -121,8 +124,7 @@ def _note_search(account_id: int, searched: Searched) -> None:
         store_notice(account_id, gap)
 
 
-def _standing(account_id: int, placed_by: dict[str, str]) -> Standing:
-    awaited = list(unseen_intents(account_id).exclude(outcome=Outcome.NOT_FOUND))
+def _standing(account_id: int, placed_by: dict[str, str], awaited: Sequence[Intent]) -> Standing:
     unconfirmed = tuple(
         Unconfirmed(i.pk, i.description, i.user.username, i.created_at, i.needs_a_person)
         for i in awaited

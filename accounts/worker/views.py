@@ -65,11 +65,14 @@ class AccountViews:
             EXPOSURE: self.exposure,
         }
 
-    def take(self, standing: Standing) -> None:
+    def take(self, standing: Standing) -> bool:
+        """False if it tells nothing new."""
+        is_same = (self._unconfirmed, self._notices) == (standing.unconfirmed, standing.notices)
         self._unconfirmed, self._notices = standing.unconfirmed, standing.notices
         if len(self.placed_by) > 2 * FINISHED_ORDERS_KEPT + len(self._state.active):
             self.placed_by = {i: name for i, name in self.placed_by.items() if self._state.order(i)}
         self.placed_by |= standing.placed_by
+        return bool(standing.placed_by) or not is_same
 
     def _snapshot(self, status: Status, data: T | None, symbols: Iterable[str]) -> Snapshot[T]:
         return Snapshot(status, data, self._catalogue.known(symbols))

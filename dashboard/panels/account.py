@@ -1,15 +1,19 @@
 """An account's panels: positions, orders, history, assets, notices and its mode."""
 
 from collections.abc import Iterable
+from html import escape
 from typing import Any
 
+from django.utils.safestring import SafeString, mark_safe
 from msgspec.structs import replace
 
 from accounts.topics import ASSETS, FILLS, HISTORY, NOTICES, ORDERS, POSITIONS
+from dashboard.figures import change, gain, percent, price, trend
 from dashboard.panels.base import Context, PanelKind, Scope, Snapshots, Topics, Variant
 from market.conversion import convert
 from market.topics import RATES, Snapshot
-from market.valuation import Asset
+from market.types import Instrument
+from market.valuation import Asset, Holding
 from market.venues.base import Feature
 
 FILLS_OPTION = "fills"
@@ -26,23 +30,45 @@ def _offers(variant: Variant, *features: Feature) -> bool:
     return variant.seat.can_trade and not variant.market.capabilities.features.isdisjoint(features)
 
 
+# These two change with every tick, for every position, and a template would be most of their cost.
+def _marked_cells(holding: Holding, instrument: Instrument | None) -> SafeString:
+    position, ratio = holding.position, holding.return_ratio
+    pnl, settle = position.unrealised_pnl, escape(instrument.settle if instrument else "")
+    return mark_safe(
+        f'<td class="n" data-label="Mark">{price(position.mark_price, instrument)}</td>'
+        f'<td class="n {trend(pnl)}" data-label="Unrealised PnL">'
+        f"{gain(pnl, instrument)} <small>{settle}</small></td>"
+        f'<td class="n {trend(ratio)}" data-label="Return">{change(ratio)}</td>'
+    )
+
+
+def _liquidation_cell(holding: Holding, instrument: Instrument | None) -> SafeString:
+    distance = holding.liquidation_distance
+    near = " near" if distance is not None and distance < NEAR_LIQUIDATION else ""
+    away = "" if distance is None else f" <small>{percent(distance, 1)}</small>"
+    return mark_safe(
+        f'<td class="n{near}" data-label="Est. liquidation">'
+        f"{price(holding.position.liquidation_price, instrument)}{away}</td>"
+    )
+
+
 def _positions(variant: Variant, snapshots: Snapshots) -> Context:
     held = snapshots["positions"]
     rows = []
     for holding in held.data or ():
-        rank, distance = holding.deleverage_rank, holding.liquidation_distance
+        rank = holding.deleverage_rank
         lights = (
             None if rank is None else max(1, DELEVERAGE_LIGHTS - rank * DELEVERAGE_LIGHTS // 100)
         )
-        is_near = distance is not None and distance < NEAR_LIQUIDATION
         position, instrument = holding.position, held.instruments.get(holding.position.symbol)
         # The cells that a tick leaves alone are drawn from this, and so only once.
         terms = replace(position, mark_price=None, unrealised_pnl=None, liquidation_price=None)
-        rows.append((holding, position, terms, instrument, lights, is_near))
+        moving = _marked_cells(holding, instrument), _liquidation_cell(holding, instrument)
+        rows.append((holding, terms, instrument, lights, *moving))
     margin_features = (Feature.SET_LEVERAGE, Feature.SET_MARGIN_MODE, Feature.ADJUST_MARGIN)
     return {
         "rows": rows,
-        "is_leveraged": any(i is None or i.kind.is_derivative for *_, i, _, _ in rows),
+        "is_leveraged": any(i is None or i.kind.is_derivative for _, _, i, *_ in rows),
         "has_ranks": Feature.DELEVERAGE_RANKS in variant.market.capabilities.features,
         "can_set_margin": _offers(variant, *margin_features),
     }

@@ -116,4 +116,4 @@ def worst_of(snapshots: Snapshots) -> Status:
 
 def _compact(html: str) -> SafeString:
     """Indentation would be a third of each frame, and a text node each for the browser to morph."""
-    return mark_safe("".join(line.strip() for line in html.split("\n")))
+    return mark_safe("".join(map(str.strip, html.split("\n"))))
