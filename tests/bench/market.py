@@ -12,7 +12,7 @@ FEED_RATE = 2000
 MESSAGES_PER_TRADE = 3  # Each comes with a book and a ticker.
 TARGET_MS = 250
 MOST_GROWTH_MB = 10
-CAPACITY_STEPS = (1000, 1500, 2000, 2500, 3000, 4000, 5000)
+CAPACITY_STEPS = (500, 750, 1000, 1250, 1500, 2000, 3000, 5000)
 
 
 def _measure(rig, crowd, tape, seconds):
