@@ -3,6 +3,8 @@
 import re
 from decimal import Decimal
 
+from market.decimals import plain
+
 LONGEST_TEXT = 40
 LARGEST = Decimal("1e15")
 MOST_DECIMALS = 18
@@ -20,12 +22,6 @@ _GROUPED = re.compile(r"[1-9][0-9]{0,2}([.,' ])[0-9]{3}(\1[0-9]{3})*")
 
 class BadAmount(ValueError):
     pass
-
-
-def plain(amount: Decimal | int) -> str:
-    """Without an exponent or trailing zeros, and without rounding."""
-    text = f"{Decimal(amount):f}"
-    return text.rstrip("0").rstrip(".") if "." in text else text
 
 
 def read_amount(typed: str, *, dots_may_group: bool = False) -> Decimal:

@@ -8,7 +8,7 @@ from decimal import Decimal
 from msgspec import Struct
 
 from accounts.models import Account
-from market.loop import on_loop, spawn
+from market.loop import soon_on_loop
 from market.store import layer
 from market.topics import TopicKind
 from market.types import AccountPart, Fill, NoticeKind, Order, Position, Side
@@ -102,8 +102,4 @@ def nudge(
     account: Account, *, ending: Sequence[str] = (), reload: Sequence[AccountPart] = ()
 ) -> None:
     """`send_nudge` from a view's thread, without waiting for it."""
-
-    async def start(source: str) -> None:
-        spawn(send_nudge(source, ending=ending, reload=reload))
-
-    on_loop(start(account.source))
+    soon_on_loop(send_nudge(account.source, ending=ending, reload=reload))

@@ -7,8 +7,8 @@ from functools import lru_cache
 from django import template
 from django.utils.safestring import SafeString, mark_safe
 
-from accounts.amounts import plain
 from dashboard.memo import memo
+from market.decimals import plain
 from market.types import Instrument, Order, coin_of
 
 register = template.Library()
@@ -26,8 +26,16 @@ def decimals_of(step: Decimal) -> int:
     return len(plain(step).partition(".")[2])
 
 
+def price_decimals(instrument: Instrument, near: Decimal) -> int:
+    """A stock's finest tick is for penny prices, and would pad any other with zeros."""
+    finest = decimals_of(instrument.tick)
+    if not instrument.tick_bands:
+        return finest
+    return min(finest, max(2, decimals_of(instrument.tick_at(near))))
+
+
 def _at(value: Decimal, decimals: int, sign: str = "") -> str:
-    return f"{value:{sign}z,.{decimals}f}"
+    return f"{value or abs(value):{sign},.{decimals}f}"
 
 
 @register.filter
@@ -39,7 +47,7 @@ def exact(value: Decimal | None) -> str:
 def price(value: Decimal | None, instrument: Instrument | None) -> str:
     if not isinstance(value, Decimal):
         return UNKNOWN
-    return _at(value, decimals_of(instrument.tick)) if instrument else plain(round(value, 8))
+    return _at(value, price_decimals(instrument, value)) if instrument else plain(round(value, 8))
 
 
 @register.filter
@@ -91,7 +99,7 @@ def rough(value: Decimal | None) -> str:
     if not isinstance(value, Decimal):
         return UNKNOWN
     for power, letter in ((12, "T"), (9, "B"), (6, "M"), (3, "K")):
-        if abs(value) >= 10**power:
+        if round(abs(value).scaleb(3 - power), 2) >= 1000:
             return f"{value.scaleb(-power):,.2f}{letter}"
     return plain(round(value, 2) if abs(value) >= 1 else round(value, 6))
 

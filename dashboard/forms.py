@@ -6,7 +6,8 @@ from typing import Any
 from django import forms
 from django.forms.renderers import TemplatesSetting
 
-from accounts.amounts import BadAmount, plain, read_amount
+from accounts.amounts import BadAmount, read_amount
+from market.decimals import plain
 
 
 class Renderer(TemplatesSetting):

@@ -11,7 +11,6 @@ from django.core.management import CommandError
 
 from dashboard.operations import lifetime
 from dashboard.operations.reports import reporter
-from dashboard.pages import Pages
 from market.loop import spawn
 
 DRAIN_SECONDS = 30
@@ -47,7 +46,7 @@ class Server:
         from dashboard.asgi import application
 
         self.loop: asyncio.AbstractEventLoop = daphne.server.twisted_loop
-        self._application, self._pages = application, Pages()
+        self._application = application
         self._reactor: Any = reactor
         self._listener = listener
         self._background = background
@@ -107,7 +106,7 @@ class Server:
             requests = self._writes if scope["method"] == "POST" else self._reads
             requests.add(task)
             task.add_done_callback(requests.discard)
-        await (self._pages if scope["type"] == "http" else self._application)(scope, receive, send)
+        await self._application(scope, receive, send)
 
     async def _drain(self) -> None:
         for requests, seconds in ((self._writes, DRAIN_SECONDS), (self._reads, READ_DRAIN_SECONDS)):

@@ -1,6 +1,7 @@
 """Keeps an account's state equal to the venue's: pushes, plus reloads that reconcile."""
 
 import asyncio
+import random
 import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -168,7 +169,8 @@ class AccountFollower:
         while True:
             pause = min(2**failures / 2, RECONCILE_SECONDS) if failures else RECONCILE_SECONDS
             with suppress(TimeoutError):
-                async with asyncio.timeout(pause):
+                # Jittered, or accounts that connect together would reconcile together for ever.
+                async with asyncio.timeout(pause * random.uniform(0.7, 1)):
                     await load.wanted.wait()
             load.wanted.clear()
             if isinstance(load.failure, CredentialsExpired):

@@ -69,6 +69,12 @@ def on_loop(work: Coroutine[Any, Any, T]) -> T:
     return contextvars.Context().run(asyncio.run_coroutine_threadsafe, work, _loop).result()
 
 
+def soon_on_loop(work: Coroutine[Any, Any, object]) -> None:
+    """Start `work` from a view's thread, and do not wait for it."""
+    assert _loop, "This process has no event loop."
+    _loop.call_soon_threadsafe(spawn, work)
+
+
 async def in_database(query: Callable[..., T], *args: Any) -> T:
     def run() -> T:
         try:

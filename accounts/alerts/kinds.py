@@ -7,9 +7,9 @@ from django.db.models import QuerySet
 
 from accounts.alerts.kind import Condition, Event, Message, Readings, Scene, Threshold
 from accounts.alerts.models import Direction, Rule
-from accounts.amounts import plain
 from accounts.models import FillRecord, NoticeRecord
 from accounts.topics import FILLS, NOTICES, ORDERS, POSITIONS
+from market.decimals import plain
 from market.models import Listing
 from market.topics import TICKER
 from market.types import FillKind, Side

@@ -8,13 +8,13 @@ from functools import partial
 from django.db import DatabaseError
 
 from accounts.access import Access
-from accounts.amounts import plain
 from accounts.connections import ask_venue
 from accounts.models import Account, AuditEntry, Mode, Outcome
 from accounts.topics import nudge
 from accounts.trading.current import current_orders
 from accounts.trading.limits import MODE_REFUSALS
 from accounts.trading.results import Result
+from market.decimals import plain
 from market.models import Listing
 from market.types import Instrument, Order
 from market.venues.base import Adapter, Feature

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from decimal import Decimal
 
 from accounts.access import Access
-from accounts.amounts import plain
 from accounts.models import Account, Outcome
 from accounts.trading.cancels import cancel_everything
 from accounts.trading.current import current_positions
 from accounts.trading.orders import Submission, submit
 from accounts.trading.reading import Reading
 from accounts.trading.results import Result
+from market.decimals import plain
 from market.models import Listing
 from market.types import Side
 

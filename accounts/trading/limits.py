@@ -6,10 +6,10 @@ from decimal import Decimal
 from django.db.models import Q
 from django.utils import timezone
 
-from accounts.amounts import plain
 from accounts.models import Account, Mode, Outcome
 from accounts.topics import Working
 from accounts.trading.reading import Reading
+from market.decimals import plain
 from market.types import Instrument, Order, OrderRequest, Side
 from market.valuation import quote_value
 

@@ -6,7 +6,6 @@ from decimal import Decimal
 from msgspec import structs
 
 from accounts.access import Access
-from accounts.amounts import plain
 from accounts.connections import ask_venue
 from accounts.models import Mode, Outcome
 from accounts.topics import nudge
@@ -15,6 +14,7 @@ from accounts.trading.limits import MODE_REFUSALS
 from accounts.trading.reading import Reading
 from accounts.trading.results import Result
 from accounts.trading.validation import round_down
+from market.decimals import plain
 from market.types import (
     AccountPart,
     Instrument,

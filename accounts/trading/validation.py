@@ -2,7 +2,7 @@
 
 from decimal import ROUND_FLOOR, Decimal, localcontext
 
-from accounts.amounts import plain
+from market.decimals import plain
 from market.types import Instrument, MarginMode, OrderRequest, OrderType
 from market.venues.base import Capabilities, Feature
 

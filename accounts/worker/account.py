@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import random
 import time
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
@@ -17,7 +16,7 @@ from accounts.topics import ASSETS, EXPOSURE, FILLS, HISTORY, NOTICES, ORDERS, P
 from accounts.worker import ledger
 from accounts.worker.views import AccountViews
 from market.catalogue import Catalogue
-from market.follower import RECONCILE_SECONDS, AccountFollower, Finding
+from market.follower import AccountFollower, Finding
 from market.hub import hub
 from market.loop import in_database, repeat
 from market.publisher import Outlet, Publisher
@@ -81,12 +80,6 @@ class AccountWorker:
                 tasks.create_task(self.follower.run())
                 tasks.create_task(repeat(self._write_when_due, 0))
                 tasks.create_task(repeat(self._look_up_instruments, 0))
-                tasks.create_task(self._break_step())
-
-    async def _break_step(self) -> None:
-        """Accounts that start together would reconcile together for ever, and stall the loop."""
-        await asyncio.sleep(RECONCILE_SECONDS * random.uniform(0.3, 1))
-        self.follower.reload(AccountPart)
 
     def on_nudge(self, ending: Sequence[str], reload: Sequence[str]) -> None:
         self._should_write.set()

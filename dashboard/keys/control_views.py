@@ -5,7 +5,6 @@ from django.shortcuts import render
 from django.views.decorators.http import require_GET, require_POST
 
 from accounts.access import Access
-from accounts.amounts import plain
 from accounts.connections import ask_venue
 from accounts.instruments import UnknownInstrument, find_instrument
 from accounts.models import Account, AuditEntry, Mode, Outcome, Role
@@ -16,6 +15,7 @@ from dashboard.keys.forms import LimitsForm, SignalForm
 from dashboard.keys.views import saved
 from dashboard.trading.confirmation import results_reply
 from dashboard.web import Request, for_account, problems_reply, toast
+from market.decimals import plain
 from market.types import Side
 from market.venues.errors import VenueError
 

@@ -13,11 +13,10 @@ from django.contrib.sessions.models import Session
 from django.utils import timezone
 from django.utils.crypto import constant_time_compare
 
-from accounts.access import accesses_of
 from accounts.models import User
 from accounts.people.second_factor import PASSED_KEY, Rules, Standing
 from accounts.people.sessions import SessionStore, keep_alive
-from dashboard.panels.ref import Seat, Viewpoint, public_markets
+from dashboard.panels.ref import Viewpoint
 from market.loop import in_database, repeat, spawn
 
 CHECK_SECONDS = 1.0
@@ -38,24 +37,6 @@ def _login_in(session_data: str) -> Login:
     return Login(user_id, session.get(HASH_SESSION_KEY, ""), session.get(PASSED_KEY))
 
 
-@lru_cache(maxsize=4096)
-def _first_equal(seat: Seat) -> Seat:
-    """Each socket's seats are compared every second, which is quick for identical objects."""
-    return seat
-
-
-def _viewpoints_of(users: Collection[User]) -> dict[int, Viewpoint]:
-    people, markets = accesses_of(users), public_markets()
-    alike = {(pk, a.role): a for mine in people.values() for pk, a in mine.items()}
-    seats = {key: _first_equal(Seat.of(access)) for key, access in alike.items()}
-    return {
-        user.pk: Viewpoint(
-            {pk: seats[pk, a.role] for pk, a in people[user.pk].items()}, markets, user.is_admin
-        )
-        for user in users
-    }
-
-
 def viewpoints(session_keys: Collection[str]) -> dict[str, Viewpoint]:
     """Leaves out any session that would not get a page, and keeps the others from expiring."""
     sessions = list(Session.objects.filter(pk__in=session_keys, expire_date__gt=timezone.now()))
@@ -64,7 +45,7 @@ def viewpoints(session_keys: Collection[str]) -> dict[str, Viewpoint]:
     users = User.objects.filter(pk__in=user_ids, is_active=True)
     if not users:
         return {}
-    rules, seen = Rules.read(user_ids), _viewpoints_of(users)
+    rules, seen = Rules.read(user_ids), Viewpoint.of_each(users)
     people = {u.pk: (u.get_session_auth_hash(), seen[u.pk]) for u in users}
     admitted = {
         key: people[user_id][1]

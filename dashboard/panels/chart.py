@@ -3,9 +3,10 @@
 import json
 from collections.abc import Iterable
 from dataclasses import replace
+from decimal import Decimal
 
 from accounts.topics import FILLS, ORDERS, POSITIONS
-from dashboard.figures import decimals_of, size
+from dashboard.figures import price_decimals, size
 from dashboard.panels.base import Context, PanelKind, Scope, Snapshots, Variant, worst_of
 from market.topics import LAST_CANDLES, PAST_CANDLES
 from market.types import INTERVAL_SECONDS, Candle
@@ -32,6 +33,7 @@ def _bars(candles: Iterable[Candle] | None) -> str:
 def _chart(variant: Variant, snapshots: Snapshots) -> Context:
     ref, interval, candles = variant.ref, _interval(variant), snapshots["candles"]
     instrument = candles.instruments.get(ref.symbol)
+    lowest = min((candle.low for candle in candles.data or ()), default=Decimal(0))
     return {
         "switches": [
             (ref.with_option(offered), offered, offered == interval)
@@ -41,7 +43,7 @@ def _chart(variant: Variant, snapshots: Snapshots) -> Context:
         "bars": _bars(candles.data),
         "last": candles.data[-1] if candles.data else None,
         "seconds": INTERVAL_SECONDS[interval],
-        "decimals": decimals_of(instrument.tick) if instrument else 2,
+        "decimals": price_decimals(instrument, lowest) if instrument else 2,
     }
 
 

@@ -54,7 +54,9 @@ def _staircase(levels: Sequence[Level], low: Decimal, high: Decimal, most: Decim
     return f"M{places[0]} {CHART_SIZE}{steps}V{CHART_SIZE}Z"
 
 
-def _depth_chart(book: Book) -> Context:
+def _depth_chart(whole: Book) -> Context:
+    # A few stray orders far from the market would squeeze all the rest into a line.
+    book = Book(*(side[: len(side) - len(side) // 10] for side in (whole.bids, whole.asks)))
     if not (book.bids and book.asks and book.bids[-1].price < book.asks[-1].price):
         return {}
     low, high = book.bids[-1].price, book.asks[-1].price

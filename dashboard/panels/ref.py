@@ -1,11 +1,11 @@
 """How a page names a panel, and what that name means for one person."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from urllib.parse import quote, unquote
 
-from accounts.access import Access, accesses
+from accounts.access import Access, accesses_of
 from accounts.models import Account, Mode, Role, User
 from market.models import SYMBOL_LENGTH, Venue
 from market.venues.base import Capabilities
@@ -103,10 +103,24 @@ class Viewpoint:
     is_admin: bool
 
     @classmethod
-    def of(cls, user: User, markets: Mapping[int, Market] | None = None) -> "Viewpoint":
-        seats = {pk: Seat.of(access) for pk, access in accesses(user).items()}
-        return cls(seats, public_markets() if markets is None else markets, user.is_admin)
+    def of(cls, user: User) -> "Viewpoint":
+        return cls.of_each([user])[user.pk]
+
+    @classmethod
+    def of_each(cls, users: Collection[User]) -> dict[int, "Viewpoint"]:
+        people = accesses_of(users)
+        markets = {v.pk: Market.of(v.source, v) for v in Venue.objects.all() if v.has_public_data}
+        alike = {(pk, a.role): a for mine in people.values() for pk, a in mine.items()}
+        seats = {key: _first_equal(Seat.of(access)) for key, access in alike.items()}
+        return {
+            user.pk: cls(
+                {pk: seats[pk, a.role] for pk, a in people[user.pk].items()}, markets, user.is_admin
+            )
+            for user in users
+        }
 
 
-def public_markets() -> dict[int, Market]:
-    return {v.pk: Market.of(v.source, v) for v in Venue.objects.all() if v.has_public_data}
+@lru_cache(maxsize=4096)
+def _first_equal(seat: Seat) -> Seat:
+    """Each socket's seats are compared every second, which is quick for identical objects."""
+    return seat

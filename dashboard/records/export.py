@@ -13,10 +13,10 @@ from typing import Any
 from django.core.exceptions import PermissionDenied
 
 from accounts.access import accesses
-from accounts.amounts import plain
 from dashboard.records.filters import RecordFilter
 from dashboard.records.paging import Selection
 from dashboard.records.rows import Row, load_rows
+from market.decimals import plain
 from market.loop import in_database
 
 BATCH_ROWS = 500

@@ -133,7 +133,7 @@ else:
     }
     CHANNEL_LAYERS = {
         "default": {
-            "BACKEND": "market.store.QuickMemoryLayer",
+            "BACKEND": "market.layers.MemoryLayer",
             "CONFIG": {"capacity": _CAPACITY},
         }
     }

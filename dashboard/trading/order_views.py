@@ -6,7 +6,6 @@ from django.views.decorators.http import require_http_methods, require_POST
 from django_htmx.http import trigger_client_event
 
 from accounts.access import Access
-from accounts.amounts import plain
 from accounts.instruments import UnknownInstrument, find_instrument
 from accounts.models import AuditEntry, Outcome, Role
 from accounts.topics import nudge
@@ -23,6 +22,7 @@ from dashboard.trading.confirmation import results_reply, review
 from dashboard.trading.forms import AmendForm, OrderForm, SizeForm
 from dashboard.trading.tickets import Ticket
 from dashboard.web import Request, dialog, for_account, problems_reply, toast
+from market.decimals import plain
 from market.models import Listing
 from market.types import Instrument, OrderRequest, Side
 

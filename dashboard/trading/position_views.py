@@ -7,7 +7,6 @@ from django.http import HttpResponse
 from django.views.decorators.http import require_http_methods, require_POST
 
 from accounts.access import Access
-from accounts.amounts import plain
 from accounts.models import Role
 from accounts.trading.current import current_positions
 from accounts.trading.orders import new_token
@@ -19,6 +18,7 @@ from dashboard.trading.forms import PERCENTS, AdjustMarginForm, MarginModeForm, 
 from dashboard.trading.order_views import named_instrument
 from dashboard.trading.tickets import Ticket
 from dashboard.web import Request, dialog, for_account, problems_reply, toast
+from market.decimals import plain
 from market.models import Listing
 from market.types import Instrument, MarginMode, OrderType, Position
 from market.venues.base import Feature

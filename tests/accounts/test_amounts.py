@@ -4,7 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from accounts.amounts import BadAmount, plain, read_amount
+from accounts.amounts import BadAmount, read_amount
+from market.decimals import plain
 
 amounts = st.decimals(Decimal("0.00000001"), Decimal(10**12), places=8)
 FULL_WIDTH = {code: code + 0xFEE0 for code in range(0x21, 0x7F)}

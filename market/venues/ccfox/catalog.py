@@ -10,6 +10,7 @@ from contextlib import suppress
 from decimal import Decimal
 from typing import Any
 
+from market.decimals import plain
 from market.types import Instrument, InstrumentKind
 from market.venues.ccfox.rest import Rest, readable
 from market.venues.errors import Throttled, Unreachable, VenueError
@@ -17,7 +18,6 @@ from market.venues.wire.values import (
     BadMessage,
     as_dict,
     as_list,
-    plain,
     required,
     to_decimal,
     to_int,

@@ -6,6 +6,7 @@ from datetime import datetime
 from decimal import Decimal
 from typing import Any
 
+from market.decimals import plain
 from market.types import Balance, DeleverageRanks, Leg, MarginMode, Notice, NoticeKind, Position
 from market.venues.ccfox.catalog import Catalog, id_of
 from market.venues.ccfox.parse_market import objects
@@ -14,7 +15,6 @@ from market.venues.wire.values import (
     BadMessage,
     as_dict,
     need_decimal,
-    plain,
     required,
     to_decimal,
     to_int,

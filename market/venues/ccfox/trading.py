@@ -9,12 +9,13 @@ from typing import Any
 
 from msgspec import structs
 
+from market.decimals import plain
 from market.types import Leg, MarginMode, Order, OrderRequest, OrderType, Position
 from market.venues.ccfox.account import Account
 from market.venues.ccfox.codes import refusal
 from market.venues.ccfox.rest import Rest, filter_query
 from market.venues.errors import NotAvailable, OutcomeUnknown, Rejected, Unsupported, VenueError
-from market.venues.wire.values import BadMessage, as_list, plain, required, to_int, to_text
+from market.venues.wire.values import BadMessage, as_list, required, to_int, to_text
 
 BATCH_SIZE = 20
 MARGIN_TYPES = {MarginMode.CROSS: 1, MarginMode.ISOLATED: 2}

@@ -5,6 +5,7 @@ from decimal import Decimal
 from functools import lru_cache
 from typing import Any
 
+from market.decimals import plain
 from market.types import (
     Balance,
     Book,
@@ -25,7 +26,7 @@ from market.types import (
     Trade,
 )
 from market.venues.ccxt.quirks.base import Row
-from market.venues.wire.values import BadMessage, plain, required, to_decimal, to_text, to_time
+from market.venues.wire.values import BadMessage, required, to_decimal, to_text, to_time
 
 # ccxt's ways of stating precision; the third is a plain step.
 DECIMAL_PLACES, SIGNIFICANT_DIGITS = 2, 3

@@ -10,13 +10,14 @@ from datetime import UTC, datetime
 
 from msgspec import structs
 
+from market.decimals import plain
 from market.types import Notice, NoticeKind, Order, OrderStatus, OrderType
 from market.venues.ccxt import convert
 from market.venues.ccxt.pages import read_active
 from market.venues.ccxt.quirks.base import Quirks, Row, Scope
 from market.venues.ccxt.session import Session
 from market.venues.errors import NotAvailable, VenueError
-from market.venues.wire.values import plain, to_text
+from market.venues.wire.values import to_text
 
 TRIGGERS = {"stopLossPrice": "stop", "takeProfitPrice": "target"}
 

@@ -6,13 +6,14 @@ from collections.abc import Callable
 from contextlib import suppress
 from decimal import Decimal
 
+from market.decimals import plain
 from market.types import Leg, MarginMode, Order, OrderRequest, OrderType, Position, Side
 from market.venues.ccxt.failures import Unchanged
 from market.venues.ccxt.quirks.base import Row
 from market.venues.ccxt.session import Session
 from market.venues.ccxt.stops import address
 from market.venues.errors import OutcomeUnknown, Rejected, Unreachable, Unsupported, VenueError
-from market.venues.wire.values import plain, to_text
+from market.venues.wire.values import to_text
 
 # After a change of position mode, the exchange refuses an order in the old one.
 POSITION_MODE_SECONDS = 300.0

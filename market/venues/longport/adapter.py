@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from datetime import datetime
 from decimal import Decimal
 
+from market.decimals import plain
 from market.types import (
     AccountEvent,
     Balance,
@@ -45,7 +46,6 @@ from market.venues.longport.trade_link import OrderWatcher, TradeLink
 from market.venues.longport.trades import watch_trades
 from market.venues.stream import Sink
 from market.venues.throttle import Throttle
-from market.venues.wire.values import plain
 
 ORDER_PATH = "/v1/trade/order"
 TIMES_IN_FORCE = {"Day": "Day", "GTC": "Good till cancelled"}

@@ -107,9 +107,3 @@ def to_time(value: object) -> datetime | None:
         if 10**8 <= number / per_second < 10**10:
             return EPOCH + timedelta(microseconds=int(number * 10**6 / per_second))
     raise BadMessage(f"not a time: {value!r:.40}")
-
-
-def plain(number: Decimal) -> str:
-    """Every digit, with no exponent and no trailing zeros."""
-    text = f"{number:f}"
-    return text.rstrip("0").rstrip(".") if "." in text else text

@@ -11,6 +11,7 @@ from aiohttp import web
 from hypothesis import given
 from hypothesis import strategies as st
 
+from market.decimals import plain
 from market.venues.errors import OutcomeUnknown, Throttled, Unreachable
 from market.venues.wire import http as wire_http
 from market.venues.wire import sockets, values
@@ -49,7 +50,7 @@ def test_any_value_is_read_or_is_a_bad_message(value):
 
 @given(st.decimals(min_value=-(10**20), max_value=10**20, places=18))
 def test_a_plain_number_keeps_every_digit_and_has_no_exponent(number):
-    assert D(values.plain(number)) == number and "E" not in values.plain(number)
+    assert D(plain(number)) == number and "E" not in plain(number)
 
 
 def test_json_keeps_long_ids_and_fractions_exact():

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from contextlib import suppress
 from decimal import Decimal
 
+from market.decimals import plain
 from market.types import FillKind, Leg, OrderRequest
 from market.venues.ccxt.quirks.base import LINEAR, Ask, Checked, Exchange, Row, Scope
 from market.venues.errors import VenueError
-from market.venues.wire.values import plain, to_decimal
+from market.venues.wire.values import to_decimal
 
 
 class BinanceUsdm(Checked):

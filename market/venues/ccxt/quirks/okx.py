@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
 
+from market.decimals import plain
 from market.types import FillKind, Leg, MarginMode, OrderRequest
 from market.venues.ccxt.quirks.base import Ask, Checked, Exchange, Row, Scope, with_volume_from
 from market.venues.errors import Rejected
-from market.venues.wire.values import plain, to_decimal
+from market.venues.wire.values import to_decimal
 
 POSITION_MODES = {"long_short_mode": True, "net_mode": False}
 STOP_TYPES = ("conditional,oco", "trigger", "move_order_stop", "iceberg", "twap")

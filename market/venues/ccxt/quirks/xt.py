@@ -8,6 +8,7 @@ from typing import Any
 
 from msgspec import structs
 
+from market.decimals import plain
 from market.types import Leg, MarginMode, OrderRequest
 from market.venues.ccxt.quirks.base import (
     INVERSE,
@@ -20,7 +21,7 @@ from market.venues.ccxt.quirks.base import (
     with_volume_from,
 )
 from market.venues.errors import Unreachable
-from market.venues.wire.values import plain, to_decimal
+from market.venues.wire.values import to_decimal
 
 RESEED_SECONDS = 30.0
 RENEW_KEY_SECONDS = 600.0
