@@ -86,7 +86,7 @@ class Server:
             spawn(self._drain())
 
     def _start(self, on_ready: Callable[[], None]) -> None:
-        from dashboard.live.eager_socket import EagerSocket
+        from dashboard.operations.eager_socket import EagerSocket
         from dashboard.operations.wire_limits import BoundedHttp
 
         self._daphne.ws_factory.protocol = EagerSocket
