@@ -7,6 +7,20 @@ const stamp = (time) => localTime(new Date(time * 1000));
 // By the library's kinds of tick: year, month, day, time, time with seconds.
 const TICK_PARTS = [[0, 4], [0, 7], [5, 10], [11, 16], [11, 19]];
 
+const LIBRARY = "../vendor/lightweight-charts.standalone.production.mjs";
+const RETRY_MS = 2000;
+let loading = null;
+
+// The server may go down just after sending the page. A browser remembers a failed import, so
+// each further attempt needs an address of its own.
+async function loadLibrary() {
+  for (let attempt = 0; ; attempt += 1) {
+    const library = await import(attempt ? `${LIBRARY}?attempt=${attempt}` : LIBRARY).catch(() => null);
+    if (library) return library;
+    await new Promise((done) => setTimeout(done, RETRY_MS));
+  }
+}
+
 const charts = new Map();
 
 export async function makeChart(container) {
@@ -14,7 +28,7 @@ export async function makeChart(container) {
   for (const [element, old] of charts) {
     if (!element.isConnected && charts.delete(element)) old.remove();
   }
-  const library = await import("../vendor/lightweight-charts.standalone.production.mjs");
+  const library = await (loading ??= loadLibrary());
   const { fontFamily } = getComputedStyle(container);
   const line = { color: colour("line") };
   const chart = library.createChart(container, {
