@@ -1,4 +1,5 @@
 import os
+import re
 
 import pytest
 from django.conf import settings
@@ -18,6 +19,14 @@ def browser(django_db_setup):
     del os.environ["DJANGO_ALLOW_ASYNC_UNSAFE"]
 
 
+def _excuse_outage(page):
+    """The browser logs each attempt to reach a server that the test has killed."""
+    page.close()
+    page.faults[:] = [
+        f for f in page.faults if not re.search(r"^WebSocket connection|net::ERR_", f)
+    ]
+
+
 @pytest.fixture
 def new_page(browser):
     """Opens a page in a browser profile of its own. A script error, a console error or a request
@@ -31,6 +40,7 @@ def new_page(browser):
         context.set_default_timeout(20_000)
         page = context.new_page()
         page.faults = []
+        page.excuse_outage = lambda: _excuse_outage(page)
         page.on("pageerror", lambda error: page.faults.append(str(error)))
         page.on("console", lambda line: line.type == "error" and page.faults.append(line.text))
         page.on("request", lambda r: r.url.startswith(url) or page.faults.append(f"asked {r.url}"))

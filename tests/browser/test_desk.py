@@ -232,7 +232,7 @@ def test_a_server_that_goes_silent_turns_the_page_stale_until_it_is_back(
     server.popen.send_signal(signal.SIGCONT)
     expect_all(page, "live")
     expect(page.locator("#offline")).to_be_hidden()
-    page.faults.clear()
+    page.excuse_outage()
 
 
 def test_a_page_whose_scripts_never_load_says_that_it_is_not_live(desk, account, visit):

@@ -1,5 +1,3 @@
-import re
-
 import pytest
 from playwright.sync_api import expect
 
@@ -22,6 +20,7 @@ def test_a_page_outlives_its_web_process(commands, sandbox, new_page):
     page.goto("/desk/?symbol=1000000")
     orders = page.locator('[data-panel="orders"]')
     expect(orders).to_have_attribute("data-state", "live")
+    page.wait_for_selector("html[data-watched]")
     page.evaluate("window.isSamePage = true")
 
     server.kill()
@@ -31,6 +30,5 @@ def test_a_page_outlives_its_web_process(commands, sandbox, new_page):
     expect(orders.locator(f'[data-order-id="{order["id"]}"]')).to_be_visible()
     expect(page.locator('[data-panel]:not([data-state="live"])')).to_have_count(0)
     assert page.evaluate("window.isSamePage")
-    # The browser and htmx each log every attempt to reach the dead server.
-    is_expected = re.compile(r"WebSocket|net::ERR_CONNECTION|^\[object Event\]$").search
-    page.faults[:] = [fault for fault in page.faults if not is_expected(fault)]
+    expect(page.locator(".legend")).to_contain_text("O ")
+    page.excuse_outage()

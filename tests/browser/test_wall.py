@@ -43,9 +43,7 @@ def test_a_wall_goes_stale_when_the_server_is_killed_and_returns_with_it(
         expect(wall.locator(LIVE)).to_contain_text("Long 3")
         expect(wall.locator("#alarm")).to_be_empty()
     assert page.evaluate("window.isSamePage")
-    page.close()
-    # Dialling a dead server logs an error, and htmx logs the event after it.
-    page.faults[:] = [f for f in page.faults if not re.search(r"net::ERR_|\[object Event\]", f)]
+    page.excuse_outage()
 
 
 def test_a_wall_fits_any_display_and_follows_edits_and_releases(desk, account, visit, monkeypatch):

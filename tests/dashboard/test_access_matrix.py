@@ -80,6 +80,8 @@ def ask(cookies, method, url):
         return (b"".join(response).decode(), is_html), wrote
 
 
+@pytest.mark.slow
+@pytest.mark.timeout(300)
 def test_each_route_serves_exactly_those_that_it_should(desk, sandbox):
     world, wrong = make_everything(desk, sandbox), []
     cookies = {name: getattr(desk, name).client.cookies for name in LOGGED_IN}

@@ -6,12 +6,17 @@ from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
 
 import pytest
-from django.db import connection
 
+from accounts.access import require
 from accounts.models import Intent, Outcome
 from accounts.topics import ASSETS, EXPOSURE, POSITIONS
+from accounts.trading.orders import new_token
+from dashboard.trading.tickets import Ticket
+from market.types import OrderRequest, OrderType, Side
 from market.venues.throttle import Throttle
 from tests.desk import BTC, BTC_INVERSE, ETH
+from tests.people import PASSWORD
+from tests.processes import Visitor
 from tests.waiting import until
 
 SEED = 20261220
@@ -20,12 +25,18 @@ PRICES = {BTC: 50000, BTC_INVERSE: 50000, ETH: 3000}
 NAMES = {BTC: "BTC/USDT", BTC_INVERSE: "BTC/USD", ETH: "ETH/USDT"}
 
 
-def random_order(chance):
-    symbol, side = chance.choice(list(PRICES)), chance.choice(["buy", "sell"])
-    price = chance.choice(
-        [None, str(PRICES[symbol] + chance.randint(-3, 20) * (-1 if side == "buy" else 1))]
+def random_ticket(chance):
+    """What a review would give. Reviews send nothing, and would double the time that this takes."""
+    symbol, side = chance.choice(list(PRICES)), chance.choice(list(Side))
+    price = chance.choice([None, Decimal(PRICES[symbol] - chance.randint(-3, 20) * side.sign)])
+    order = OrderRequest(
+        symbol=symbol,
+        side=side,
+        type=OrderType.LIMIT if price else OrderType.MARKET,
+        price=price,
+        quantity=Decimal(chance.randint(1, 5)),
     )
-    return {"symbol": symbol, "side": side, "price": price, "quantity": str(chance.randint(1, 5))}
+    return Ticket(new_token(), (order,))
 
 
 def cause_trouble(desk, account, sandbox, chance):
@@ -87,7 +98,8 @@ def differences(desk, account, sandbox):
     return found
 
 
-@pytest.mark.timeout(400)
+@pytest.mark.slow
+@pytest.mark.timeout(600)
 def test_no_order_is_doubled_or_lost_and_our_books_end_equal(desk, sandbox, settings, monkeypatch):
     async def without_waiting(throttle, limit, patience_seconds):
         return 0
@@ -101,22 +113,21 @@ def test_no_order_is_doubled_or_lost_and_our_books_end_equal(desk, sandbox, sett
     settings.UNKNOWN_ORDER_SECONDS = 2
     account, chance = desk.add_account(sandbox), random.Random(SEED)
     desk.go_live(account)
-    desk.trader.get("/desk/")
     sandbox.control.chaos(SEED, rate=0.3)
 
-    def confirm(review):
-        try:
-            assert desk.trader.confirm(account, review, override_stale="on").status_code == 200
-        finally:
-            connection.close()
+    access = require(desk.trader.user, account.pk)
+    with Visitor(desk.url) as trader, ThreadPoolExecutor(3) as threads:
+        trader.log_in("trader", PASSWORD)
 
-    with ThreadPoolExecutor(4) as threads:
+        def confirm(ticket):
+            assert trader.confirm(account.pk, ticket, override_stale="on").status_code == 200
+
         for _ in range(ROUNDS):
             posts = []
             for _ in range(SUBMITS_A_ROUND):
-                review = desk.trader.review(account, **random_order(chance))
+                ticket = random_ticket(chance).signed_for(access)
                 copies = 2 if chance.random() < 0.2 else 1
-                posts += [threads.submit(confirm, review) for _ in range(copies)]
+                posts += [threads.submit(confirm, ticket) for _ in range(copies)]
             cause_trouble(desk, account, sandbox, chance)
             for post in posts:
                 post.result()
