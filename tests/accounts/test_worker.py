@@ -38,6 +38,7 @@ def test_what_happened_during_an_outage_is_fetched_on_reconnecting(desk, account
     assert [row.order.id for row in active.rows] == [elsewhere["id"]]
     assert symbols_held(desk.live(POSITIONS.of(account.source))) == {BTC}
     until(lambda: account.fills.count() == 3)
+    until(lambda: account.orders.filter(status__in=["filled", "cancelled"]).count() == 4)
     statuses = dict(account.orders.values_list("order_id", "status"))
     assert (statuses[filled["id"]], statuses[cancelled["id"]]) == ("filled", "cancelled")
 
@@ -101,6 +102,8 @@ def test_a_liquidation_is_recorded_and_announced_once_across_a_restart(desk, acc
     sandbox.control.set_price("BTC/USDT", 49100)
     desk.live(POSITIONS.of(account.source), lambda held: not held)
     until(account.notices.filter(kind="liquidation").exists)
+    until(account.fills.filter(kind="liquidation").exists)
+    until(account.orders.filter(is_liquidation=True).exists)
     desk.workers.restart()
     desk.settle(account)
     assert account.notices.filter(kind="liquidation").count() == 1

@@ -131,7 +131,7 @@ def test_repeated_pushes_count_once(desk, account, sandbox):
         sandbox.control.fill(placed["id"], part)
     desk.live(HISTORY.of(account.source), lambda rows: rows and rows[0].order.filled == 5)
     desk.live(FILLS.of(account.source), lambda fills: sum(f.quantity for f in fills) >= 5)
-    desk.settle(account)
+    until(lambda: sum(fill.quantity for fill in account.fills.all()) >= 5)
     assert sorted(fill.quantity for fill in account.fills.all()) == [2, 3]
 
 
