@@ -93,7 +93,7 @@ def cancel_everything(access: Access) -> list[Result]:
         names = _names(account, list(listed.values()))
         still = None if remaining is None else {order.id for order in remaining}
         results = [
-            Result(name, Outcome.ACCEPTED)
+            Result(name, Outcome.ACCEPTED, "No longer open: cancelled, unless it filled first.")
             if still is not None and order_id not in still
             else Result(name, Outcome.UNKNOWN, "The venue has not yet confirmed that it is gone.")
             for order_id, name in zip(listed, names, strict=True)

@@ -3,7 +3,7 @@ import re
 import pytest
 
 from accounts.models import Account, AuditEntry, Mode
-from accounts.topics import EXPOSURE, ORDERS, POSITIONS
+from accounts.topics import EXPOSURE, HISTORY, ORDERS, POSITIONS
 from tests.desk import BTC, ETH
 from tests.people import outcomes_of, text_of
 
@@ -74,7 +74,9 @@ def test_a_position_is_closed_in_part_at_market_or_at_a_limit(desk, busy, sandbo
 def test_flatten_cancels_everything_then_closes_everything_once(desk, busy, sandbox):
     review = desk.trader.post(f"/accounts/{busy.pk}/positions/flatten/")
     assert len(open_ids(sandbox)) == 5
-    assert outcomes_of(desk.trader.confirm(busy, review)) == ["accepted"] * 8
+    reply = desk.trader.confirm(busy, review)
+    assert outcomes_of(reply) == ["accepted"] * 8
+    assert text_of(reply).count("unless it filled first") == 5
     assert (open_ids(sandbox), sizes(sandbox)) == ([], {})
     desk.live(POSITIONS.of(busy.source), lambda held: not held)
     later = sandbox.control.place("main", "BTC/USDT", "buy", 1, "49000")
@@ -118,7 +120,9 @@ def flatten_review(desk, account):
 def test_flatten_ignores_the_rate_limit_and_names_what_filled_after_its_review(desk, busy, sandbox):
     Account.objects.update(max_orders_per_minute=1)
     review = flatten_review(desk, busy)
-    sandbox.control.place("main", "BTC/USDT", "buy", 5, None, leverage=10)
+    late = sandbox.control.place("main", "BTC/USDT", "buy", 5, None, leverage=10)
+    desk.live(HISTORY.of(busy.source), lambda rows: late["id"] in {r.order.id for r in rows})
+    desk.live(ORDERS.of(busy.source), lambda active: len(active.rows) == 5)
     reply = desk.trader.confirm(busy, review)
     assert outcomes_of(reply) == [*["accepted"] * 8, "denied"]
     assert "Close a further 5 BTC/USDT" in text_of(reply)

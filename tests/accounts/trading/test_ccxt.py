@@ -76,6 +76,7 @@ def test_spot_is_bought_sold_and_cancelled_from_its_own_wallet(desk, account, sa
         sold = trader.order(account, symbol=SPOT, side="sell", quantity=quantity, price=price)
         assert outcomes_of(sold) == ["accepted"]
         if price is None:
+            desk.settle(account)
             settled(desk, account, lambda e: e.wallet["BTC (spot)"] == D("0.02345"))
     [resting] = desk.live(ORDERS.of(account.source), lambda a: a.rows).rows
     assert outcomes_of(trader.cancel(account, resting.order.id)) == ["accepted"]
