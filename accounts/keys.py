@@ -96,6 +96,8 @@ def set_keys(account: Account, values: Mapping[str, str]) -> list[str]:
 
 def remove_account(actor: User, account: Account) -> None:
     with transaction.atomic():
+        # Otherwise its worker could add a fill between deleting the history and the account.
+        Account.objects.select_for_update().filter(pk=account.pk).first()
         AuditEntry.objects.record(actor, account, "remove account")
         Listing.objects.filter(source=account.source).delete()
         account.delete()
