@@ -5,8 +5,9 @@ import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from django.db import connection, transaction
+from django.db import connection
 
+from accounts import locks
 from accounts.models import Account, AuditEntry, User
 from accounts.vault import VaultError, seal, unseal
 from market.loop import on_loop
@@ -95,9 +96,7 @@ def set_keys(account: Account, values: Mapping[str, str]) -> list[str]:
 
 
 def remove_account(actor: User, account: Account) -> None:
-    with transaction.atomic():
-        # Otherwise its worker could add a fill between deleting the history and the account.
-        Account.objects.select_for_update().filter(pk=account.pk).first()
+    with locks.for_removal(account.pk):
         AuditEntry.objects.record(actor, account, "remove account")
         Listing.objects.filter(source=account.source).delete()
         account.delete()

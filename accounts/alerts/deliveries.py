@@ -2,10 +2,10 @@
 
 from datetime import timedelta
 
-from django.db import transaction
 from django.db.models import QuerySet
 from django.utils import timezone
 
+from accounts import locks
 from accounts.alerts.models import Delivery, Destination, Progress
 from accounts.alerts.sending import SEND_SECONDS, send
 from accounts.models import NoticeRecord
@@ -47,7 +47,6 @@ def attempt(delivery: Delivery) -> str:
         return "The URL cannot be decrypted. Restore the encryption key, or enter the URL again."
 
 
-@transaction.atomic
 def settle(delivery: Delivery, problem: str) -> None:
     row = Delivery.objects.filter(pk=delivery.pk)
     ours = row.filter(attempts=delivery.attempts, progress=Progress.WAITING)
@@ -56,14 +55,16 @@ def settle(delivery: Delivery, problem: str) -> None:
     elif delivery.attempts < MOST_ATTEMPTS:
         seconds = min(FIRST_RETRY_SECONDS * 2 ** (delivery.attempts - 1), LONGEST_RETRY_SECONDS)
         ours.update(problem=problem, due_at=timezone.now() + timedelta(seconds=seconds))
-    elif ours.update(progress=Progress.FAILED, problem=problem) and delivery.account_id:
-        _warn(
-            delivery.account_id,
-            f"undelivered-{delivery.destination_id}-{timezone.now():%Y%m%d%H}",
-            f"An alert did not reach {delivery.destination}",
-            f"Given up after {delivery.attempts} attempts. {problem} "
-            "An administrator can test the destination.",
-        )
+    else:
+        with locks.for_records(delivery.account_id):
+            if ours.update(progress=Progress.FAILED, problem=problem) and delivery.account_id:
+                _warn(
+                    delivery.account_id,
+                    f"undelivered-{delivery.destination_id}-{timezone.now():%Y%m%d%H}",
+                    f"An alert did not reach {delivery.destination}",
+                    f"Given up after {delivery.attempts} attempts. {problem} "
+                    "An administrator can test the destination.",
+                )
 
 
 def send_test(destination: Destination, username: str) -> str:

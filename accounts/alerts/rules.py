@@ -4,10 +4,10 @@ import time
 from datetime import datetime
 from typing import Any
 
-from django.db import transaction
 from django.db.models import F, Max, Q
 from django.utils import timezone
 
+from accounts import locks
 from accounts.alerts.kind import Event, Message
 from accounts.alerts.kinds import KINDS
 from accounts.alerts.models import Delivery, Rule
@@ -48,7 +48,7 @@ def advance(rule: Rule, message: Message | None, changes: dict[str, Any]) -> Non
     changes = changes | {"step": rule.step + 1}
     if message:
         changes["recent_firings"] = [*rule.recent_firings, time.time()][-MOST_FIRINGS:]
-    with transaction.atomic():
+    with locks.for_records(rule.account_id):
         unchanged = Rule.objects.filter(pk=rule.pk, edition=rule.edition, step=rule.step)
         if not unchanged.update(**changes):
             raise Superseded

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 from decimal import Decimal
 
-from django.db import transaction
 from msgspec import Struct, json
 
+from accounts import locks
 from accounts.equity.models import EquitySnapshot, SavedTally
 from accounts.equity.tally import Tally
 from market.models import Venue
@@ -46,17 +46,17 @@ def saved_tally(account_id: int, is_play_money: bool) -> Tally | None:
     return json.decode(saved.state, type=Tally) if saved else None
 
 
-@transaction.atomic
 def store(account_id: int, is_play_money: bool, point: Point, tally: Tally | None) -> None:
-    EquitySnapshot.objects.create(
-        account_id=account_id,
-        time=point.time,
-        run_began=point.run_began,
-        figures=json.encode(point.figures).decode(),
-    )
-    if tally:
-        state = json.encode(tally).decode()
-        SavedTally(account_id=account_id, state=state, is_play_money=is_play_money).save()
+    with locks.for_records(account_id):
+        EquitySnapshot.objects.create(
+            account_id=account_id,
+            time=point.time,
+            run_began=point.run_began,
+            figures=json.encode(point.figures).decode(),
+        )
+        if tally:
+            state = json.encode(tally).decode()
+            SavedTally(account_id=account_id, state=state, is_play_money=is_play_money).save()
 
 
 def forget_history(account_id: int) -> None:

@@ -14,6 +14,7 @@ from django.http import Http404
 from django.utils import timezone
 from msgspec import structs
 
+from accounts import locks
 from accounts.access import Access, require
 from accounts.connections import ask_venue
 from accounts.models import Account, Intent, Outcome, Role
@@ -102,7 +103,8 @@ def earlier_results(access: Access, submissions: Sequence[Submission]) -> list[R
 def _submit_chunk(access: Access, chunk: Sequence[Submission]) -> list[Result]:
     reading = Reading.take(access.account, (each.request.symbol for each in chunk))
     try:
-        account, intents, fresh = _store_intents(access, chunk, reading)
+        with locks.for_orders(access.account.pk):
+            account, intents, fresh = _store_intents(access, chunk, reading)
     except (Http404, PermissionDenied):
         revoked = "You may no longer trade on this account."
         return [Result(each.description, Outcome.DENIED, revoked) for each in chunk]
@@ -126,12 +128,9 @@ def _submit_chunk(access: Access, chunk: Sequence[Submission]) -> list[Result]:
     return [Result.of(intent, is_repeat=intent.token not in fresh) for intent in intents]
 
 
-@transaction.atomic
 def _store_intents(
     access: Access, chunk: Sequence[Submission], reading: Reading
 ) -> tuple[Account, list[Intent], set[str]]:
-    # The lock makes one submit see another, so two at once cannot both slip under a limit.
-    Account.objects.select_for_update(no_key=True).filter(pk=access.account.pk).first()
     account = require(access.user, access.account.pk, Role.TRADER).account
     earlier = {i.token: i for i in account.intents.filter(token__in=[s.token for s in chunk])}
     limits = Limits(account, reading)

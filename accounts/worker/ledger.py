@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
-from django.db import transaction
 from django.utils import timezone
 from msgspec import structs
 
+from accounts import locks
 from accounts.models import Account, FillRecord, Intent, NoticeRecord, OrderRecord, Outcome
 from accounts.notices import storable, store_notice
 from accounts.topics import NoticeRow, Notices, OrderRow, Unconfirmed
@@ -61,7 +61,7 @@ def write(account_id: int, findings: Sequence[Finding], seen_at: datetime) -> St
     # Usually there are none. One stored after this is younger than the findings, and will nudge.
     has_intents = unseen_intents(account_id).exists()
     if findings or has_intents:
-        with transaction.atomic():
+        with locks.for_records(account_id):
             _store_orders(account_id, [f for f in findings if isinstance(f, Order)])
             _store_fills(account_id, [f for f in findings if isinstance(f, Fill)])
             for notice in (f for f in findings if isinstance(f, Notice)):
