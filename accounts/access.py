@@ -8,7 +8,7 @@ from django.core.exceptions import PermissionDenied
 from django.db.models import Q
 from django.http import Http404
 
-from accounts.models import Account, Mode, Role, Share, User
+from accounts.models import Account, Mode, Role, User
 from market.venues.base import Feature
 
 
@@ -40,13 +40,20 @@ def accesses(user: User, **only: Any) -> dict[int, Access]:
 
 def accesses_of(users: Collection[User], **only: Any) -> dict[int, dict[int, Access]]:
     """`accesses` by person's id, in two queries however many people there are."""
-    active = [user for user in users if user.is_active]
-    shares = Share.objects.filter(user__in=active).values_list("account", "user", "role")
-    shared_roles = {(account_id, user_id): role for account_id, user_id, role in shares}
+    # Who is active is read too: a long batch or export outlasts the login check of its request.
+    people = User.objects.filter(pk__in=[user.pk for user in users], is_active=True).order_by()
+    shares = people.values_list("pk", "shares__account", "shares__role")
+    shared_roles = {(account_id, user_id): role for user_id, account_id, role in shares}
+    active_ids = {user_id for _, user_id in shared_roles}
+    accounts = Account.objects.filter(**only).select_related("venue", "owner")
+    if not only:
+        shared_ids = {account_id for account_id, _ in shared_roles if account_id}
+        accounts = accounts.filter(
+            Q(owner__in=active_ids) | Q(team_role__isnull=False) | Q(pk__in=shared_ids)
+        )
+    active = [user for user in users if user.pk in active_ids]
     found: dict[int, dict[int, Access]] = {user.pk: {} for user in users}
-    shared_ids = {account_id for account_id, _ in shared_roles}
-    is_seen = Q(owner__in=active) | Q(team_role__isnull=False) | Q(pk__in=shared_ids)
-    for account in Account.objects.filter(is_seen, **only).select_related("venue", "owner"):
+    for account in accounts:
         for user in active:
             # A role given by name overrules the team's, so one person can be held to viewing.
             given = shared_roles.get((account.pk, user.pk), account.team_role)

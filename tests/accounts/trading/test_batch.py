@@ -5,7 +5,7 @@ import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 
 from accounts.instruments import UnknownInstrument
-from accounts.models import Account
+from accounts.models import Account, Mode, Share, User
 from accounts.trading.batch import read_batch
 from accounts.trading.sheet import BadSheet, decode
 from market.types import Instrument, InstrumentKind
@@ -150,4 +150,22 @@ def test_an_interrupted_batch_says_which_rows_were_not_sent(desk, account, sandb
     with pytest.raises(ZeroDivisionError):
         desk.trader.confirm(account, review)
     assert outcomes_of(preview(desk, account, text)) == ["accepted"] * 20 + ["denied"] * 5
+    assert len(sandbox.control.orders("empty")) == 20
+
+
+@pytest.mark.parametrize(
+    "stop",
+    [
+        lambda: Account.objects.update(mode=Mode.HALTED),
+        lambda: Share.objects.all().delete(),
+        lambda: User.objects.filter(username="trader").update(is_active=False),
+    ],
+    ids=["halted", "unshared", "deactivated"],
+)
+def test_a_batch_stops_when_its_sender_may_no_longer_trade(
+    desk, account, sandbox, monkeypatch, stop
+):
+    review = preview(desk, account, "instrument,side,price,qty\n" + "BTC/USDT,buy,49000,1\n" * 25)
+    monkeypatch.setattr("accounts.trading.orders.nudge", lambda account: stop())
+    assert outcomes_of(desk.trader.confirm(account, review)) == ["accepted"] * 20 + ["denied"] * 5
     assert len(sandbox.control.orders("empty")) == 20
