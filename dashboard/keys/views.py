@@ -9,7 +9,7 @@ from django.views.decorators.http import require_GET, require_http_methods, requ
 
 from accounts.access import Access, accesses
 from accounts.keys import remove_account, scrub_database_file, set_keys, stored_keys
-from accounts.models import Account, AuditEntry, Mode, Role
+from accounts.models import Account, AuditEntry, Mode, Outcome, Role
 from accounts.vault import VaultError
 from dashboard.keys.forms import KeysForm, LimitsForm, NameForm, SignalForm
 from dashboard.web import Request, for_account, problems_reply
@@ -45,6 +45,8 @@ def _store_keys(request: Request, account: Account, form: KeysForm, action: str)
     with transaction.atomic():
         changed = set_keys(account, form.values)
         account.save(update_fields=changed if account.pk else None)
+        # New keys may open another account at the venue, whose lists say nothing of these.
+        account.intents.filter(outcome=Outcome.UNKNOWN).update(needs_a_person=True)
         AuditEntry.objects.record(request.user, account, action, f"On {account.venue}.")
     assert form.trial
     Listing.objects.replace(account.market_source, form.trial.instruments)

@@ -4,8 +4,9 @@ from datetime import timedelta
 
 import httpx
 import pytest
+from django.utils import timezone
 
-from accounts.models import AuditEntry, Intent, Outcome
+from accounts.models import Account, AuditEntry, Intent, Outcome
 from accounts.topics import FILLS, HISTORY, NOTICES, ORDERS, POSITIONS
 from tests.people import PASSWORD, outcomes_of, text_of
 from tests.processes import Visitor
@@ -100,6 +101,21 @@ def test_where_the_lists_cannot_tell_only_a_person_dismisses_it(desk, account, s
     desk.trader.post(f"/accounts/{account.pk}/orders/unknown/{active.unconfirmed[0].id}/")
     desk.live(topic, lambda active: not active.unconfirmed)
     assert AuditEntry.objects.get(action="dismiss unknown").actor == "trader"
+
+
+def test_the_lists_of_other_keys_do_not_rule_an_order_out(desk, account, sandbox, settings):
+    review = desk.trader.review(account)
+    desk.workers.stop()
+    sandbox.control.fault("lose_reply", how="cut", **PLACING)
+    assert outcomes_of(desk.trader.confirm(account, review, override_stale="on")) == ["unknown"]
+    keys = sandbox.accounts["main"]
+    desk.owner.post(f"/accounts/{account.pk}/keys/", endpoint=account.venue.endpoint, **keys)
+    settings.UNKNOWN_ORDER_SECONDS = 0
+    restarted = timezone.now()
+    desk.workers.start()
+    until(Account.objects.filter(searched_until__gt=restarted).exists)
+    assert len(sandbox.control.open_orders("empty")) == 1
+    assert (outcome(), Intent.objects.get().needs_a_person) == (Outcome.UNKNOWN, True)
 
 
 def test_a_venue_that_is_down_is_certainly_not_sent_to(desk, account, sandbox):
