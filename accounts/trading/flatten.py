@@ -3,13 +3,16 @@
 import time
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from decimal import Decimal
+
+from django.core.cache import cache
 
 from accounts.access import Access
 from accounts.models import Account, Outcome
 from accounts.trading.cancels import cancel_everything
 from accounts.trading.current import current_positions
-from accounts.trading.orders import Submission, submit
+from accounts.trading.orders import Submission, earlier_results, submit
 from accounts.trading.reading import Reading
 from accounts.trading.results import Result
 from market.decimals import plain
@@ -19,14 +22,27 @@ from market.types import Side
 # How long cancelled orders get to leave our own list, where they still hold the stock they sell.
 CLEARING_SECONDS = 6.0
 LOOK_SECONDS = 0.05
+TOKEN_SECONDS = 3600
 
 
-def flatten(access: Access, closes: Sequence[Submission]) -> list[Result]:
+def flatten(access: Access, token: str, closes: Sequence[Submission]) -> list[Result]:
+    """A repeat cancels nothing: the orders that rest by then may have been placed since."""
+    if earlier_results(access, closes):
+        return submit(access, closes)
+    if not closes and _was_confirmed(token):
+        return [Result("Flatten", Outcome.DENIED, "It was already confirmed. Review it again.")]
     results = cancel_everything(access)
     left_over = _left_over(access.account, closes)
     if any(not close.instrument.kind.is_derivative for close in closes):
         _wait_until_nothing_rests(access.account)
     return [*results, *submit(access, closes), *left_over]
+
+
+def _was_confirmed(token: str) -> bool:
+    """For a flatten with nothing to close, which leaves no intent to be known by."""
+    with suppress(Exception):  # Redis being down must not stand in the way of cancelling.
+        return not cache.add(f"flatten.{token}", True, TOKEN_SECONDS)
+    return False
 
 
 def _wait_until_nothing_rests(account: Account) -> None:

@@ -120,8 +120,8 @@ def confirm(request: Request, access: Access) -> HttpResponse:
         expired = "The review is over five minutes old. Review it again."
         results = earlier_results(access, submissions)
         results = results or [Result("Nothing was sent", Outcome.DENIED, expired)]
-    elif ticket.cancels_all_first and not earlier_results(access, submissions):
-        results = flatten(access, submissions)
+    elif ticket.cancels_all_first:
+        results = flatten(access, ticket.token, submissions)
     else:
         results = submit(access, submissions)
     return results_reply(request, results, ticket.token)

@@ -84,6 +84,15 @@ def test_flatten_cancels_everything_then_closes_everything_once(desk, busy, sand
     assert open_ids(sandbox) == [later["id"]]
 
 
+def test_a_repeated_flatten_with_nothing_to_close_cancels_nothing_newer(desk, account, sandbox):
+    review = flatten_review(desk, account)
+    desk.trader.confirm(account, review)
+    sandbox.control.place("empty", "BTC/USDT", "buy", 1, "49000")
+    reply = desk.trader.confirm(account, review)
+    assert len(sandbox.control.open_orders("empty")) == 1
+    assert "already confirmed" in text_of(reply)
+
+
 @pytest.mark.sandbox("xt_current")
 def test_flatten_closes_both_legs_of_a_hedged_account_and_opens_none(desk, busy, sandbox):
     assert len({p["leg"] for p in sandbox.control.positions("main")}) == 2
