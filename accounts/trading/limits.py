@@ -70,7 +70,7 @@ class Limits:
                 self._check_distance(request)
         else:
             if self._account.mode == Mode.REDUCE_ONLY:
-                raise Denied("This account is reduce-only: an order must close a position.")
+                raise Denied(self._why_not_reducing(request, instrument, added))
             self._check_rate()
             self._check_distance(request)
             self._check_values(request, instrument, added)
@@ -119,6 +119,23 @@ class Limits:
                 raise Denied("Other orders already cover part of this position. Cancel them first.")
             raise Denied(self._too_little(request, free))
         return is_current and added <= free
+
+    def _why_not_reducing(
+        self, request: OrderRequest, instrument: Instrument, added: Decimal
+    ) -> str:
+        rule = "This account is reduce-only: an order must close a position."
+        if instrument.kind.is_derivative:
+            return rule
+        held = self._reading.held(instrument, request.side.opposite)
+        if held is None or not self._reading.exposure.status.is_live:
+            return f"{rule} What it holds is not known just now."
+        if 0 < added <= held:
+            # Nothing says whether a balance includes a fresh fill, so that may count twice.
+            return (
+                f"{rule} Other orders already cover part of the position. "
+                "Cancel them, or if one has just filled, try again in a moment."
+            )
+        return rule
 
     @staticmethod
     def _too_little(request: OrderRequest, closable: Decimal) -> str:

@@ -31,6 +31,20 @@ def test_distance_from_the_mark_is_limited_by_default(desk, account):
     assert outcomes_of(desk.trader.order(account, price="5000")) == ["accepted"]
 
 
+def test_the_owner_sets_and_clears_limits(desk, sandbox):
+    path = f"/accounts/{desk.add_account(sandbox).pk}/limits/"
+    limits = {"max_order_value": "1 500,5", "max_position_value": "", "max_distance_percent": ""}
+    assert "whole number" in text_of(desk.owner.post(path, **limits, max_orders_per_minute="1.5"))
+    assert Account.objects.get().max_order_value is None
+    desk.owner.post(path, **limits, max_orders_per_minute="30")
+    stored = Account.objects.values_list(*limits, "max_orders_per_minute").get()
+    assert stored == (Decimal("1500.5"), None, None, 30)
+    assert AuditEntry.objects.get().detail == (
+        "Order value: 1500.5; Resulting position value: none; "
+        "Distance from the mark (%): none; Orders a minute: 30"
+    )
+
+
 def test_order_value_is_limited_in_the_quote_currency(desk, account):
     change(account, max_order_value=Decimal(990))
     assert "worth 1,000.00 USDT" in text_of(desk.trader.review(account, quantity="2", price=None))
@@ -131,4 +145,5 @@ def test_reduce_only_lets_stock_be_sold_only_down_to_zero(desk, account, sandbox
     sell = {"symbol": "700.HK", "side": "sell", "price": "340"}
     assert field_of(desk.trader.review(account, quantity="300", **sell), "ticket") is None
     assert outcomes_of(desk.trader.order(account, quantity="200", **sell)) == ["accepted"]
-    assert "reduce-only" in text_of(desk.trader.review(account, quantity="100", **sell))
+    refused = text_of(desk.trader.review(account, quantity="100", **sell))
+    assert "reduce-only" in refused and "already cover" in refused
