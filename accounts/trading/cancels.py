@@ -1,26 +1,21 @@
 """Cancelling, which passes in every mode but monitor-only."""
 
 import asyncio
-import logging
 from collections.abc import Sequence
 from functools import partial
 
-from django.db import DatabaseError
-
 from accounts.access import Access
 from accounts.connections import ask_venue
-from accounts.models import Account, AuditEntry, Mode, Outcome
+from accounts.models import Account, Outcome
 from accounts.topics import nudge
+from accounts.trading.actions import audit, refusal
 from accounts.trading.current import current_orders
-from accounts.trading.limits import MODE_REFUSALS
 from accounts.trading.results import Result
 from market.decimals import plain
 from market.models import Listing
 from market.types import Instrument, Order
 from market.venues.base import Adapter, Feature
 from market.venues.errors import VenueError
-
-logger = logging.getLogger(__name__)
 
 # A venue takes a cancel-all at once, but may need a moment to carry it out.
 CANCEL_ALL_SECONDS = 1.0
@@ -30,15 +25,6 @@ def describe_order(order: Order, instrument: Instrument | None) -> str:
     name = instrument.name if instrument else order.symbol
     price = "market" if order.price is None else plain(order.price)
     return f"{order.side} {plain(order.quantity)} {name} at {price} (order {order.id})"
-
-
-def refusal(access: Access) -> str:
-    """Why nothing at all may be sent for this person on this account; empty if it may."""
-    if not access.can_act:
-        return "Viewers cannot act on an account."
-    if access.account.mode == Mode.MONITOR_ONLY:
-        return MODE_REFUSALS[Mode.MONITOR_ONLY]
-    return access.account.idle_reason
 
 
 def cancel_by_id(access: Access, order_ids: Sequence[str]) -> list[Result]:
@@ -119,15 +105,6 @@ async def _cancel_all(adapter: Adapter) -> Sequence[Order] | None:
 def _names(account: Account, orders: Sequence[Order]) -> list[str]:
     instruments = Listing.objects.instruments(account.market_source, (o.symbol for o in orders))
     return [f"Cancel {describe_order(o, instruments.get(o.symbol))}" for o in orders]
-
-
-def audit(access: Access, action: str, result: Result) -> None:
-    detail = f"{result.description}. {result.detail}".strip()
-    try:
-        AuditEntry.objects.record(access.user, access.account, action, detail, result.outcome)
-    except DatabaseError:
-        # The venue has already acted, and the person must still be told how.
-        logger.exception("Not audited: %s by %s: %s", action, access.user, detail)
 
 
 def _send(account: Account, orders: Sequence[Order]) -> Sequence[VenueError | None]:

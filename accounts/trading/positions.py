@@ -6,10 +6,9 @@ from decimal import Decimal
 from msgspec import structs
 
 from accounts.access import Access
-from accounts.connections import ask_venue
 from accounts.models import Mode, Outcome
 from accounts.topics import nudge
-from accounts.trading.cancels import audit, refusal
+from accounts.trading.actions import act
 from accounts.trading.limits import MODE_REFUSALS
 from accounts.trading.reading import Reading
 from accounts.trading.results import Result
@@ -25,7 +24,6 @@ from market.types import (
     Side,
 )
 from market.venues.base import Adapter, Capabilities, Feature
-from market.venues.errors import VenueError
 
 
 def closing_order(position: Position, quantity: Decimal, price: Decimal | None) -> OrderRequest:
@@ -102,14 +100,8 @@ def _change(
     only_protects: bool = False,
 ) -> Result:
     is_halted = access.account.mode == Mode.HALTED and not only_protects
-    if reason := refusal(access) or (MODE_REFUSALS[Mode.HALTED] if is_halted else ""):
-        result = Result(description, Outcome.DENIED, reason)
-    else:
-        try:
-            ask_venue(access.account, call)
-            result = Result.after(description, None)
-        except VenueError as error:
-            result = Result.after(description, error)
+    objection = MODE_REFUSALS[Mode.HALTED] if is_halted else ""
+    result = act(access, "change margin", description, call, objection)
+    if result.outcome != Outcome.DENIED:
         nudge(access.account, reload=[AccountPart.POSITIONS, AccountPart.BALANCES])
-    audit(access, "change margin", result)
     return result

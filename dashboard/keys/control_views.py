@@ -7,16 +7,16 @@ from django.views.decorators.http import require_GET, require_POST
 from accounts.access import Access
 from accounts.connections import ask_venue
 from accounts.instruments import UnknownInstrument, find_instrument
-from accounts.models import Account, AuditEntry, Mode, Outcome, Role
-from accounts.trading.cancels import audit, refusal
+from accounts.models import Account, AuditEntry, Mode, Role
+from accounts.trading.actions import act
 from accounts.trading.reading import Reading
-from accounts.trading.results import Result
 from dashboard.keys.forms import LimitsForm, SignalForm
 from dashboard.keys.views import saved
 from dashboard.trading.confirmation import results_reply
 from dashboard.web import Request, for_account, problems_reply, toast
 from market.decimals import plain
 from market.types import Side
+from market.venues.base import Adapter
 from market.venues.errors import VenueError
 
 
@@ -78,21 +78,15 @@ def post_signal(request: Request, access: Access) -> HttpResponse:
         instrument = find_instrument(account, form.cleaned_data["symbol"])
     except UnknownInstrument as error:
         return problems_reply(request, {"symbol": [error]})
-    symbol, side, strength = (
-        instrument.symbol,
-        Side(form.cleaned_data["side"]),
-        form.cleaned_data["strength"],
-    )
+    symbol, side = instrument.symbol, Side(form.cleaned_data["side"])
+    strength = form.cleaned_data["strength"]
     ticker = Reading.take(account, [symbol]).tickers[symbol]
     quoted = ticker.data.time if ticker.data and ticker.status.is_live else None
+
+    async def post(adapter: Adapter) -> None:
+        assert quoted
+        await adapter.post_signal(symbol, side, strength, quoted)
+
     description = f"Signal {side} {instrument.name} at strength {strength}"
-    if (reason := refusal(access)) or quoted is None:
-        result = Result(description, Outcome.DENIED, reason or "A signal needs a live price.")
-    else:
-        try:
-            ask_venue(account, lambda adapter: adapter.post_signal(symbol, side, strength, quoted))
-            result = Result.after(description, None)
-        except VenueError as error:
-            result = Result.after(description, error)
-    audit(access, "post signal", result)
-    return results_reply(request, [result])
+    objection = "" if quoted else "A signal needs a live price."
+    return results_reply(request, [act(access, "post signal", description, post, objection)])

@@ -9,11 +9,7 @@ from accounts.access import Access
 from accounts.instruments import UnknownInstrument, find_instrument
 from accounts.models import AuditEntry, Outcome, Role
 from accounts.topics import nudge
-from accounts.trading.cancels import (
-    cancel_by_id,
-    cancel_everything,
-    describe_order,
-)
+from accounts.trading.cancels import cancel_by_id, cancel_everything, describe_order
 from accounts.trading.current import current_orders
 from accounts.trading.reading import Reading
 from accounts.trading.sizing import CannotSize, affordable, closable

@@ -1,0 +1,54 @@
+"""What is sent to a venue besides orders: when it may be, and its entry in the audit trail."""
+
+import logging
+from collections.abc import Awaitable, Callable
+
+from django.db import DatabaseError
+
+from accounts.access import Access
+from accounts.connections import ask_venue
+from accounts.models import AuditEntry, Mode, Outcome
+from accounts.trading.limits import MODE_REFUSALS
+from accounts.trading.results import Result
+from market.venues.base import Adapter
+from market.venues.errors import VenueError
+
+logger = logging.getLogger(__name__)
+
+
+def refusal(access: Access) -> str:
+    """Why nothing at all may be sent for this person on this account; empty if it may."""
+    if not access.can_act:
+        return "Viewers cannot act on an account."
+    if access.account.mode == Mode.MONITOR_ONLY:
+        return MODE_REFUSALS[Mode.MONITOR_ONLY]
+    return access.account.idle_reason
+
+
+def audit(access: Access, action: str, result: Result) -> None:
+    detail = f"{result.description}. {result.detail}".strip()
+    try:
+        AuditEntry.objects.record(access.user, access.account, action, detail, result.outcome)
+    except DatabaseError:
+        # The venue has already acted, and the person must still be told how.
+        logger.exception("Not audited: %s by %s: %s", action, access.user, detail)
+
+
+def act(
+    access: Access,
+    action: str,
+    description: str,
+    call: Callable[[Adapter], Awaitable[None]],
+    objection: str = "",
+) -> Result:
+    """Make one call, unless there is a `refusal` or the caller's own `objection`, and audit it."""
+    if reason := refusal(access) or objection:
+        result = Result(description, Outcome.DENIED, reason)
+    else:
+        try:
+            ask_venue(access.account, call)
+            result = Result.after(description, None)
+        except VenueError as error:
+            result = Result.after(description, error)
+    audit(access, action, result)
+    return result
