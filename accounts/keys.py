@@ -14,7 +14,7 @@ from market.loop import on_loop
 from market.models import Listing, Venue
 from market.redact import secrets_on_trial
 from market.types import Instrument
-from market.venues.base import Credentials
+from market.venues.base import Adapter, Credentials, VenueConfig
 from market.venues.errors import Unreachable
 from market.venues.registry import adapter_class
 from market.venues.stream import as_venue_error
@@ -43,10 +43,12 @@ def drift_warning(offset_seconds: float | None) -> str:
 
 def try_keys(venue: Venue, values: Mapping[str, str]) -> Trial:
     """Raises the `VenueError` that names the cause."""
-    make_adapter, config = adapter_class(venue.kind), venue.config
+    return on_loop(_trial(adapter_class(venue.kind), venue.config, values))
 
-    async def trial() -> Trial:
-        adapter = make_adapter(config, Credentials(**values))
+
+async def _trial(kind: type[Adapter], config: VenueConfig, values: Mapping[str, str]) -> Trial:
+    with secrets_on_trial():
+        adapter = kind(config, Credentials(**values))
         try:
             async with asyncio.timeout(TRIAL_SECONDS):
                 await adapter.balances()
@@ -58,12 +60,6 @@ def try_keys(venue: Venue, values: Mapping[str, str]) -> Trial:
             raise as_venue_error(error, "Trying new keys") from None
         finally:
             await adapter.close()
-
-    async def apart() -> Trial:
-        with secrets_on_trial():
-            return await trial()
-
-    return on_loop(apart())
 
 
 def stored_keys(account: Account) -> dict[str, str]:
