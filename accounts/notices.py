@@ -4,7 +4,7 @@ from django.utils import timezone
 
 from accounts.models import NoticeRecord
 from market.redact import redact
-from market.types import Notice
+from market.types import Notice, NoticeKind
 
 LONGEST_TEXT = 2000
 
@@ -27,3 +27,8 @@ def store_notice(account_id: int, notice: Notice, *, is_from_venue: bool = False
         time=notice.time or timezone.now(),
     )
     NoticeRecord.objects.bulk_create([record], ignore_conflicts=True)
+
+
+def warn(account_id: int, key: str, title: str, text: str) -> None:
+    """A warning of our own. One whose `key` the account already has is dropped."""
+    store_notice(account_id, Notice(id=key, kind=NoticeKind.WARNING, title=title, text=text))

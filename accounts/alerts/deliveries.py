@@ -8,9 +8,8 @@ from django.utils import timezone
 from accounts import locks
 from accounts.alerts.models import Delivery, Destination, Progress
 from accounts.alerts.sending import SEND_SECONDS, send
-from accounts.models import NoticeRecord
+from accounts.notices import warn
 from accounts.vault import VaultError, unseal
-from market.types import NoticeKind
 
 FIRST_RETRY_SECONDS = 2
 LONGEST_RETRY_SECONDS = 600
@@ -58,7 +57,7 @@ def settle(delivery: Delivery, problem: str) -> None:
     else:
         with locks.for_records(delivery.account_id):
             if ours.update(progress=Progress.FAILED, problem=problem) and delivery.account_id:
-                _warn(
+                warn(
                     delivery.account_id,
                     f"undelivered-{delivery.destination_id}-{timezone.now():%Y%m%d%H}",
                     f"An alert did not reach {delivery.destination}",
@@ -90,12 +89,7 @@ def detach(destination: Destination, account_ids: list[int], reason: str) -> Non
     withdraw(destination.deliveries.filter(account__in=account_ids))
     key = f"detached-{destination.pk}-{timezone.now().timestamp()}"
     for account_id in account_ids:
-        _warn(account_id, key, f"Alerts no longer go to {destination}", reason)
-
-
-def _warn(account_id: int, key: str, title: str, text: str) -> None:
-    notice = {"kind": NoticeKind.WARNING, "title": title, "text": text, "time": timezone.now()}
-    NoticeRecord.objects.get_or_create(account_id=account_id, notice_id=key, defaults=notice)
+        warn(account_id, key, f"Alerts no longer go to {destination}", reason)
 
 
 def prune() -> None:

@@ -11,7 +11,7 @@ from typing import Any
 from django.db import DataError
 
 from accounts.keys import drift_warning
-from accounts.notices import store_notice
+from accounts.notices import warn
 from accounts.topics import ASSETS, EXPOSURE, FILLS, HISTORY, NOTICES, ORDERS, POSITIONS
 from accounts.worker import ledger
 from accounts.worker.views import AccountViews
@@ -21,7 +21,7 @@ from market.hub import hub
 from market.loop import in_database, repeat
 from market.publisher import Outlet, Publisher
 from market.topics import TICKER, TopicKind
-from market.types import AccountPart, Notice, NoticeKind
+from market.types import AccountPart
 from market.venues.errors import VenueError
 
 logger = logging.getLogger(__name__)
@@ -184,8 +184,5 @@ class AccountWorker:
         today = f"{datetime.now(UTC):%Y%m%d}"
         text = drift_warning(self._catalogue.adapter.clock.offset_seconds)
         if text and today != self._drift_warned_on:
-            notice = Notice(
-                id=f"drift-{today}", kind=NoticeKind.WARNING, title="Clock drift", text=text
-            )
-            await in_database(store_notice, self._account_id, notice)
+            await in_database(warn, self._account_id, f"drift-{today}", "Clock drift", text)
             self._drift_warned_on = today

@@ -9,7 +9,7 @@ from msgspec import structs
 
 from accounts import locks
 from accounts.models import Account, FillRecord, Intent, NoticeRecord, OrderRecord, Outcome
-from accounts.notices import storable, store_notice
+from accounts.notices import storable, store_notice, warn
 from accounts.topics import NoticeRow, Notices, OrderRow, Unconfirmed
 from accounts.worker.settlement import match_intents, settle_unknown, unseen_intents
 from market.follower import Finding, Searched
@@ -114,14 +114,13 @@ def _note_search(account_id: int, searched: Searched) -> None:
     Account.objects.filter(pk=account_id).update(searched_until=searched.until)
     settle_unknown(account_id, searched)
     if searched.follows_outage and not searched.is_complete:
-        gap = Notice(
-            id=f"gap-{searched.until:%Y%m%d%H}",
-            kind=NoticeKind.WARNING,
-            title="History may have a gap",
-            text="The venue's lists do not reach back over all of the time that this account was "
+        warn(
+            account_id,
+            f"gap-{searched.until:%Y%m%d%H}",
+            "History may have a gap",
+            "The venue's lists do not reach back over all of the time that this account was "
             "disconnected. Positions, balances and active orders are not affected.",
         )
-        store_notice(account_id, gap)
 
 
 def _standing(account_id: int, placed_by: dict[str, str], awaited: Sequence[Intent]) -> Standing:

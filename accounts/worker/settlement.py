@@ -7,9 +7,8 @@ from django.db.models import Q, QuerySet
 from django.utils import timezone
 
 from accounts.models import Intent, OrderRecord, Outcome
-from accounts.notices import store_notice
+from accounts.notices import warn
 from market.follower import HISTORY_OVERLAP, Searched
-from market.types import Notice, NoticeKind
 
 # An order that was given up for lost is still recognised if it turns up within this time.
 LATE_ARRIVAL = timedelta(days=1)
@@ -60,7 +59,8 @@ def _accept(intent: Intent, record: OrderRecord, seen_at: datetime) -> None:
     if row.exclude(outcome=Outcome.ACCEPTED).update(outcome=Outcome.ACCEPTED, detail=""):
         if intent.outcome == Outcome.NOT_FOUND:
             text = f"{intent.description} has turned up at the venue as order {record.order_id}."
-            _warn(intent, "found", "An order thought not placed was placed after all", text)
+            title = "An order thought not placed was placed after all"
+            warn(intent.account_id, f"found-{intent.client_id}", title, text)
         intent.outcome, intent.detail, intent.order_id = Outcome.ACCEPTED, "", record.order_id
         intent.audit()
     row.update(order_id=record.order_id, seen_at=seen_at)
@@ -84,14 +84,9 @@ def settle_unknown(account_id: int, searched: Searched) -> None:
             intent.outcome, intent.detail = Outcome.NOT_FOUND, NOT_FOUND
             intent.audit()
             title = "An order with an unknown outcome was not placed"
-            _warn(intent, "lost", title, f"{intent.description}. {NOT_FOUND}")
-
-
-def _warn(intent: Intent, event: str, title: str, text: str) -> None:
-    notice = Notice(
-        id=f"{event}-{intent.client_id}", kind=NoticeKind.WARNING, title=title, text=text
-    )
-    store_notice(intent.account_id, notice)
+            warn(
+                account_id, f"lost-{intent.client_id}", title, f"{intent.description}. {NOT_FOUND}"
+            )
 
 
 def _has_lookalike(intent: Intent) -> bool:
