@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any
+from typing import Any, Literal
 
 from django.db.models import QuerySet
 
@@ -33,8 +33,8 @@ class Kind:
     explanation: str
     describe: Callable[[Rule], str]
     topics: Callable[[Rule, Connection], Sequence[Topic[Any]]]
-    # What the form asks for: any of "instrument", "any_instrument", "direction" and "currency".
-    asks: tuple[str, ...] = ()
+    # What the form asks for. With "any_instrument", an empty answer means every instrument.
+    asks: tuple[Literal["instrument", "any_instrument", "direction", "currency"], ...] = ()
     threshold: Threshold | None = None
 
 

@@ -55,7 +55,7 @@ class RuleForm(forms.Form):
         }
         super().__init__(data, initial=initial, label_suffix="")
         self.fields["direction"].widget.template_name = "parts/segments.html"
-        asked = {*self.kind.asks, "note"}
+        asked: set[str] = {*self.kind.asks, "note"}
         if "any_instrument" in asked:
             asked.add("instrument")
             self.fields["instrument"].required = False

@@ -6,7 +6,7 @@ from typing import Any
 
 from django.contrib import messages
 from django.db import transaction
-from django.db.models import F
+from django.db.models import F, QuerySet
 from django.http import Http404, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.urls import reverse
@@ -39,6 +39,11 @@ class Row:
     fired_at: datetime | None
 
 
+def _rules_of(account: Account) -> QuerySet[Rule]:
+    """A rule can outlive its kind, after a downgrade or a kind that was only tried out."""
+    return account.alert_rules.filter(kind__in=KINDS)
+
+
 def _row(rule: Rule, scene: Scene) -> Row:
     """A rule that cannot fire for want of data does not call itself armed."""
     kind = KINDS[rule.kind]
@@ -56,7 +61,7 @@ def _row(rule: Rule, scene: Scene) -> Row:
 
 
 def _standing(account: Account) -> dict[str, Any]:
-    connection, rules = Connection.to_account(account), account.alert_rules.all()
+    connection, rules = Connection.to_account(account), _rules_of(account)
     topics = {r.pk: KINDS[r.kind].topics(r, connection) if r.is_on else () for r in rules}
     wanted = list({topic for each in topics.values() for topic in each})
     snapshots = dict(zip(wanted, on_loop(hub.read_all(wanted, seconds=0.5)), strict=True))
@@ -119,7 +124,7 @@ def add_rule(request: Request, access: Access, kind: str) -> HttpResponse:
 @require_http_methods(["GET", "POST"])
 @for_account(Role.TRADER)
 def edit_rule(request: Request, access: Access, rule_id: int) -> HttpResponse:
-    return _edit(request, get_object_or_404(access.account.alert_rules, pk=rule_id), "change alert")
+    return _edit(request, get_object_or_404(_rules_of(access.account), pk=rule_id), "change alert")
 
 
 def _edit(request: Request, rule: Rule, action: str) -> HttpResponse:
@@ -137,7 +142,7 @@ def _edit(request: Request, rule: Rule, action: str) -> HttpResponse:
 @for_account(Role.TRADER)
 def switch_rule(request: Request, access: Access, rule_id: int) -> HttpResponse:
     """The request names the state that it wants, so that repeating it changes nothing."""
-    rules = access.account.alert_rules
+    rules = _rules_of(access.account)
     rule = get_object_or_404(rules, pk=rule_id)
     if request.POST.get("to") == "off":
         rules.filter(pk=rule_id).update(is_on=False, edition=F("edition") + 1)
@@ -151,7 +156,7 @@ def switch_rule(request: Request, access: Access, rule_id: int) -> HttpResponse:
 @require_POST
 @for_account(Role.TRADER)
 def remove_rule(request: Request, access: Access, rule_id: int) -> HttpResponse:
-    rule = get_object_or_404(access.account.alert_rules, pk=rule_id)
+    rule = get_object_or_404(_rules_of(access.account), pk=rule_id)
     rule.delete()
     return _changed(request, rule, "remove alert", "Removed")
 

@@ -53,6 +53,13 @@ def test_a_rule_without_live_data_does_not_say_armed(desk, idle):
     assert "of liquidation No live data" in text_of(desk.viewer.get("/alerts/"))
 
 
+def test_a_rule_of_a_kind_that_is_gone_leaves_the_others_on_the_page(desk, idle):
+    add_rule(idle, "fill")
+    retired = Rule.objects.create(account=idle, kind="retired")
+    assert "An order fills" in text_of(desk.viewer.get("/alerts/"))
+    assert desk.trader.get(f"/accounts/{idle.pk}/alerts/{retired.pk}/").status_code == 404
+
+
 def test_an_administrator_adds_and_tests_a_destination_whose_url_never_comes_back(
     desk, make_receiver
 ):
