@@ -45,8 +45,6 @@ def _store_keys(request: Request, account: Account, form: KeysForm, action: str)
     with transaction.atomic():
         changed = set_keys(account, form.values)
         account.save(update_fields=changed if account.pk else None)
-        # New keys may open another account at the venue, whose lists say nothing of these.
-        account.intents.filter(outcome=Outcome.UNKNOWN).update(needs_a_person=True)
         AuditEntry.objects.record(request.user, account, action, f"On {account.venue}.")
     assert form.trial
     Listing.objects.replace(account.market_source, form.trial.instruments)
@@ -125,6 +123,8 @@ def replace_keys(request: Request, access: Access) -> HttpResponse:
     try:
         if problems := _moved(request, account.venue) or form.errors:
             return problems_reply(request, problems)
+        # New keys may open another account at the venue, whose lists say nothing of these.
+        account.intents.filter(outcome=Outcome.UNKNOWN).update(needs_a_person=True)
         _store_keys(request, account, form, "replace keys")
     except VaultError as error:
         return problems_reply(request, {"": [error]})
