@@ -136,7 +136,7 @@ class RecentTrades(Struct, frozen=True):
 
 
 class Ticker(Struct, frozen=True, kw_only=True, omit_defaults=True):
-    """In an update, `None` leaves the held value alone."""
+    """In an update, `None` leaves the held value alone, unless the field is in `unknown`."""
 
     symbol: str
     time: datetime | None = None
@@ -154,6 +154,7 @@ class Ticker(Struct, frozen=True, kw_only=True, omit_defaults=True):
     funding_rate: Decimal | None = None
     signal: int | None = None  # The venue's trading signal, from -100 (sell) to 100 (buy).
     session: str | None = None  # Such as "Halted" or "Closed"; empty during normal trading.
+    unknown: tuple[str, ...] = ()  # Fields whose held value can no longer be vouched for.
 
     @property
     def reference_price(self) -> Decimal | None:
@@ -188,6 +189,7 @@ class Rates(Struct, frozen=True):
 
 class Tickers(Struct, frozen=True):
     tickers: tuple[Ticker, ...]
+    is_whole: bool = False  # They replace all that is held, so that a delisted market goes.
 
 
 class Order(Struct, frozen=True, kw_only=True):

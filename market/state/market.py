@@ -85,10 +85,9 @@ class TradesState:
 
 
 def merge_ticker(held: Ticker | None, update: Ticker) -> Ticker:
-    if held is None:
-        return update
     given = {name: value for name, value in structs.asdict(update).items() if value is not None}
-    return structs.replace(held, **given)
+    given |= dict.fromkeys(given.pop("unknown"))
+    return structs.replace(held or Ticker(symbol=update.symbol), **given)
 
 
 class TickerState:
@@ -130,6 +129,8 @@ class MarketsState:
 
     def apply(self, event: MarketsEvent) -> None:
         if isinstance(event, Tickers):
+            if event.is_whole:
+                self._tickers.clear()
             for update in event.tickers:
                 held = self._tickers.get(update.symbol)
                 self._tickers[update.symbol] = merge_ticker(held, update)

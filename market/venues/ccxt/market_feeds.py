@@ -3,7 +3,6 @@
 import asyncio
 from collections import deque
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 from typing import Any, TypeVar
 
 from market.state.market import TRADES_KEPT
@@ -148,15 +147,19 @@ async def _poll_funding(session: Session, market: Row, sink: Sink[Ticker]) -> No
     symbol, has = market["symbol"], session.exchange.has
     while market["swap"]:
         if has.get("fetchFundingRate"):
-            with suppress(VenueError, BadMessage):
+            try:
                 await session.throttle.wait(FUNDING_LIMIT)
                 rate = (await session.read("fetchFundingRate", symbol)).get("fundingRate")
                 sink.send(Ticker(symbol=symbol, funding_rate=convert.need(rate)))
+            except (VenueError, BadMessage):
+                sink.send(Ticker(symbol=symbol, unknown=("funding_rate",)))
         if has.get("fetchOpenInterest"):
-            with suppress(VenueError, BadMessage):
+            try:
                 row = await session.read("fetchOpenInterest", symbol)
                 size = convert.need(session.quirks.open_interest(row, market))
                 sink.send(Ticker(symbol=symbol, open_interest=size))
+            except (VenueError, BadMessage):
+                sink.send(Ticker(symbol=symbol, unknown=("open_interest",)))
         await asyncio.sleep(FUNDING_SECONDS)
 
 
@@ -164,7 +167,7 @@ async def watch_markets(session: Session, sink: Sink[MarketsEvent]) -> None:
     async def poll() -> None:
         while True:
             tickers = await _all_tickers(session, sink)
-            sink.send(Tickers(tuple(tickers)))
+            sink.send(Tickers(tuple(tickers), is_whole=True))
             if rates := _dollar_prices(session, tickers):
                 sink.send(Rates(coins=rates))
             sink.ready(polled=True)

@@ -6,6 +6,8 @@ from contextlib import suppress
 from datetime import datetime
 from decimal import Decimal
 
+from msgspec import structs
+
 from market.types import Ticker
 from market.venues.base import Clock
 from market.venues.longport import packets
@@ -100,7 +102,7 @@ class Quote:
         session = self._session if "last" in self._figures.get(self._session, ()) else REGULAR
         figures, close = self._figures.get(session, {}), self._closes.get(session)
         last = figures.get("last")
-        return Ticker(
+        ticker = Ticker(
             symbol=self.symbol,
             time=self._time,
             last=last,
@@ -111,6 +113,9 @@ class Quote:
             turnover=figures.get("turnover"),
             session=self._label(by_calendar),
         )
+        # Or an earlier period's high or volume would stand beside this one's price.
+        lacking = (name for name, value in structs.asdict(ticker).items() if value is None)
+        return structs.replace(ticker, unknown=tuple(lacking))
 
     def _label(self, by_calendar: str) -> str:
         if self._status:

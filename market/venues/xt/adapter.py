@@ -110,7 +110,8 @@ class XtAdapter(Adapter):
         while True:
             # The venue's list of tickers includes contracts that were delisted long ago.
             listed = {instrument.symbol for instrument in await self.instruments()}
-            sink.send(Tickers(tuple(t for t in await self._rest.tickers() if t.symbol in listed)))
+            tickers = tuple(t for t in await self._rest.tickers() if t.symbol in listed)
+            sink.send(Tickers(tickers, is_whole=True))
             sink.ready(polled=True)
             await asyncio.sleep(MARKETS_SECONDS)
             sink.alive()
@@ -142,7 +143,12 @@ class XtAdapter(Adapter):
         feed, pushes = link.ticker, 0
         while True:
             if feed.funding_pushes == pushes:
-                rate = await self._rest.funding_rate(link.symbol)
+                try:
+                    rate = await self._rest.funding_rate(link.symbol)
+                except VenueError:
+                    if feed.funding_pushes == pushes:
+                        feed.add(Ticker(symbol=link.symbol, unknown=("funding_rate",)))
+                    raise
                 if feed.funding_pushes == pushes:
                     feed.add(rate)
             pushes = feed.funding_pushes

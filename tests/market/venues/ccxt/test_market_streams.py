@@ -8,7 +8,7 @@ import pytest
 
 from market.state.market import BookState, CandleState, MarketsState, TickerState, TradesState
 from market.types import Side
-from market.venues.ccxt import follower, sockets
+from market.venues.ccxt import follower, market_feeds, sockets
 from market.venues.ccxt.quirks import xt as xt_quirks
 from market.venues.stream import State
 from tests.streams import following
@@ -182,6 +182,21 @@ async def test_a_stream_carries_on_when_its_snapshot_and_extras_fail(xt, public)
         xt.control.set_price(BTC, "50100")
         await eventually(lambda: stream.status.is_live and state.view().mark == 50100)
     assert state.view().funding_rate is None
+
+
+@pytest.mark.parametrize(
+    ("path", "name"), [("q/funding-rate", "funding_rate"), ("open-interest", "open_interest")]
+)
+async def test_an_extra_that_can_no_longer_be_read_is_unknown(xt, public, monkeypatch, path, name):
+    monkeypatch.setattr(market_feeds, "FUNDING_SECONDS", 0.05)
+    state = TickerState()
+    async with following(partial(public.watch_ticker, BTC), state) as stream:
+        await eventually(lambda: stream.status.is_live and getattr(state.view(), name))
+        xt.control.fault("refuse", count=None, path=path)
+        await eventually(lambda: getattr(state.view(), name) is None)
+        assert (stream.status.is_live, state.view().last) == (True, 50000)
+        xt.control.clear_faults()
+        await eventually(lambda: getattr(state.view(), name))
 
 
 async def test_candles_start_with_history_and_count_contracts_on_an_inverse_market(xt, public):

@@ -102,6 +102,19 @@ async def test_each_trading_period_keeps_its_own_figures(replay):
     assert (ticker.high, ticker.change, ticker.session) == (102, D("0.02"), "Post-market")
 
 
+async def test_a_new_period_does_not_borrow_the_figures_of_the_last(replay):
+    regular = {"last_done": "100", "prev_close": "80", "high": "120", "timestamp": OPENING}
+    replay.answer(11, "Quotes", secu_quote=[{"symbol": "AAPL.US", **regular}])
+    state = TickerState()
+    async with following(partial(replay.adapter.watch_ticker, "AAPL.US"), state) as stream:
+        await eventually(lambda: stream.status.is_live)
+        assert (state.view().high, state.view().change) == (120, D("0.25"))
+        late = {"last_done": "101", "timestamp": OPENING + 10, "trade_session": 2}
+        await replay.send(push(101, schema.encode("QuotePush", symbol="AAPL.US", **late)))
+        await eventually(lambda: state.view().last == 101)
+    assert (state.view().high, state.view().change) == (None, None)
+
+
 def trades_push(symbol, *rows):
     """Rows are (seconds after the opening, price, type, session), each for ten shares."""
     trades = [

@@ -242,6 +242,26 @@ async def test_rest_stands_in_for_channels_that_never_come_and_says_so(sandbox, 
         await eventually(lambda: all(Status(State.LIVE) in s.statuses for s in (prices, candles)))
 
 
+@pytest.mark.sandbox("xt", muted="fund.rate")
+async def test_a_funding_rate_that_cannot_be_read_is_unknown_until_it_can(
+    sandbox, adapter, monkeypatch
+):
+    for pause in ("FUNDING_SECONDS", "RETRY_SECONDS"):
+        monkeypatch.setattr(adapter_module, pause, 0.02)
+    ticker = TickerState()
+    async with follow(adapter.watch_ticker, ticker) as prices:
+        await live(prices)
+        await eventually(lambda: ticker.view().funding_rate)
+        sandbox.control.fault("refuse", count=None, path="q/funding-rate")
+        await eventually(lambda: ticker.view().funding_rate is None)
+        async with follow(adapter.watch_ticker) as late:
+            await live(late)
+            assert (late.events[0].last, late.events[0].funding_rate) == (50000, None)
+        sandbox.control.clear_faults()
+        await eventually(lambda: ticker.view().funding_rate == Decimal("0.0001"))
+    assert prices.statuses == [Status(State.LIVE)]
+
+
 async def test_a_dropped_socket_is_stale_and_comes_back_with_the_true_book(sandbox, adapter):
     state = BookState()
     async with follow(adapter.watch_book, state) as book:
@@ -269,3 +289,14 @@ async def test_markets_are_polled_and_leave_out_what_is_not_traded(sandbox, adap
         assert markets.status.polled
     marks = {ticker.symbol: ticker.mark for ticker in state.view().tickers}
     assert marks == {BTC: 50000, "eth_usdt": 3000, "btc_usd": 50000}
+
+
+async def test_a_market_that_is_switched_off_leaves_the_list(sandbox, adapter, monkeypatch):
+    monkeypatch.setattr(adapter_module, "INSTRUMENTS_SECONDS", 0)
+    monkeypatch.setattr(adapter_module, "MARKETS_SECONDS", 0.05)
+    state = MarketsState()
+    async with following(adapter.watch_markets, state):
+        await eventually(lambda: len(state.view().tickers) == 4)
+        sandbox.control.halt("sol_usdt")
+        await eventually(lambda: len(state.view().tickers) == 3)
+    assert "sol_usdt" not in [ticker.symbol for ticker in state.view().tickers]
