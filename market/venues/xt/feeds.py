@@ -3,7 +3,7 @@
 import asyncio
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from time import monotonic
 from typing import Generic, TypeVar
 
@@ -78,11 +78,9 @@ class Feed(Generic[E]):
             self.sinks.remove(sink)
 
     async def until_silent(self) -> None:
-        try:
+        with suppress(TimeoutError):  # Data may have come in the same instant.
             async with asyncio.timeout(FIRST_DATA_SECONDS):
                 await self._started.wait()
-        except TimeoutError:
-            return
         while self.is_fresh:
             await asyncio.sleep(CHECK_SECONDS)
 

@@ -1,5 +1,6 @@
 """The adapter against the sandbox face, over real sockets."""
 
+import asyncio
 from contextlib import asynccontextmanager
 from decimal import Decimal
 from functools import partial
@@ -40,14 +41,18 @@ async def adapter(sandbox):
 
 @pytest.fixture
 def impatient(monkeypatch):
-    monkeypatch.setattr(feeds, "FIRST_DATA_SECONDS", 0.25)
     monkeypatch.setattr(feeds, "CHECK_SECONDS", 0.02)
     monkeypatch.setattr(link, "PING_SECONDS", 0.02)
     monkeypatch.setattr(links, "WATCH_SECONDS", 0.02)
     monkeypatch.setattr(stream, "FIRST_RETRY_SECONDS", 0.02)
     monkeypatch.setattr(adapter_module, "STAND_IN_SECONDS", 0.05)
-    # Called once a test has caused its silence, so that a busy machine cannot cause one sooner.
-    return partial(monkeypatch.setattr, feeds, "DEAD_SECONDS", 0.25)
+
+    def give_up_soon():
+        """Called once a test has caused its silence, so that a busy machine cannot cause one."""
+        for patience in ("FIRST_DATA_SECONDS", "DEAD_SECONDS"):
+            monkeypatch.setattr(feeds, patience, 0.25)
+
+    return give_up_soon
 
 
 def follow(watch, state=None, *arguments):
@@ -173,6 +178,7 @@ async def test_each_interval_has_its_own_socket_and_history(sandbox, adapter):
 
 
 async def test_an_unknown_symbol_is_an_error_on_every_stream(adapter, impatient):
+    impatient()
     async with (
         follow(adapter.watch_book, None, "nope_usdt") as book,
         follow(adapter.watch_trades, None, "nope_usdt") as trades,
@@ -182,6 +188,16 @@ async def test_an_unknown_symbol_is_an_error_on_every_stream(adapter, impatient)
         for each in (book, trades, ticker, candles):
             await error(each, "took the subscription to nope_usdt but has sent no")
             assert not any(status.is_live for status in each.statuses)
+
+
+async def test_first_data_that_comes_with_the_deadline_is_not_called_silence(monkeypatch):
+    monkeypatch.setattr(feeds, "FIRST_DATA_SECONDS", 0)
+    feed = feeds.BookFeed()
+    silence = asyncio.create_task(feed.until_silent())
+    await asyncio.sleep(0)
+    feed.replace(Book(), None)
+    await asyncio.wait([silence], timeout=0.05)
+    assert silence.cancel()
 
 
 async def test_pongs_vouch_for_a_stream_but_do_not_hide_its_silence(sandbox, adapter, impatient):
