@@ -32,6 +32,8 @@ from market.venues.errors import NotAvailable, Unsupported, VenueError
 from market.venues.stream import Sink
 from market.venues.throttle import Throttle
 
+HISTORY_BARS = 300
+
 T = TypeVar("T")
 
 
@@ -187,7 +189,7 @@ class Adapter(ABC):
 
     @abstractmethod
     async def watch_candles(self, symbol: str, interval: str, sink: Sink[Candle]) -> None:
-        """Start with about 300 bars of history. Each candle replaces the one with its time."""
+        """Start with `HISTORY_BARS` of history. Each candle replaces the one with its time."""
 
     async def watch_markets(self, sink: Sink[MarketsEvent]) -> None:
         raise Unsupported

@@ -4,9 +4,9 @@ import asyncio
 import logging
 import random
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Coroutine
 from enum import StrEnum
-from typing import Generic, Protocol, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
 from msgspec import Struct
 
@@ -57,6 +57,17 @@ def as_venue_error(error: Exception, name: str) -> VenueError:
         return error
     logger.error("%s failed unexpectedly", name, exc_info=error)
     return Unreachable(f"The venue's data could not be read ({type(error).__name__}).")
+
+
+async def together(*jobs: Coroutine[Any, Any, None]) -> None:
+    """Run until one fails, and raise what it raised."""
+    tasks = [asyncio.create_task(job) for job in jobs]
+    try:
+        await asyncio.gather(*tasks)
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
 
 
 class Sink(Protocol[E_contra]):

@@ -2,7 +2,6 @@
 
 import asyncio
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from datetime import datetime
 from typing import Any, TypeVar
 
@@ -21,10 +20,10 @@ from market.venues.base import Recent
 from market.venues.ccfox import parse_account, parse_orders
 from market.venues.ccfox.catalog import Catalog, id_of
 from market.venues.ccfox.link import AccountLink
-from market.venues.ccfox.rest import Rest, filter_query, readable
+from market.venues.ccfox.rest import Rest, filter_query
 from market.venues.errors import NotAvailable, Rejected, Unsupported
 from market.venues.stream import Sink
-from market.venues.wire.values import BadMessage, as_dict, as_list, to_int
+from market.venues.wire.values import BadMessage, as_dict, as_list, readable_rows, reading, to_int
 
 BALANCE, ORDER, HISTORY, FILLS, POSITIONS, RANKS = 3002, 3004, 3006, 3010, 3012, 3014
 PAGE_SIZES = (100, 1000)
@@ -96,7 +95,7 @@ class Account:
 
     def _pushed_fills(self, rows: list[Any]) -> Sequence[AccountEvent]:
         # The good rows are kept, because some venues have no other source of fills.
-        fills = _readable_rows(rows, lambda row: parse_orders.pushed_fill(row, self._catalog))
+        fills = readable_rows(rows, lambda row: parse_orders.pushed_fill(row, self._catalog))
         if rows and not fills:
             raise BadMessage("no fill can be read")
         fills.sort(key=lambda fill: fill.time)
@@ -104,12 +103,12 @@ class Account:
 
     async def balances(self) -> list[Balance]:
         rows = await self._rows("/margin")
-        with readable("balances"):
+        with reading("balances"):
             return [parse_account.balance(row, self._catalog) for row in rows]
 
     async def positions(self) -> Sequence[Position]:
         rows = await self._rows("/position")
-        with readable("positions"):
+        with reading("positions"):
             return parse_account.positions(rows, self._catalog, self._added_margins)
 
     async def active_orders(self) -> list[Order]:
@@ -122,7 +121,7 @@ class Account:
             rows = []  # Later versions of the venue must be asked contract by contract.
             for contract in self._catalog.listed:
                 rows += await self._rows("/queryActiveOrder", f"?contractId={contract.symbol}")
-        with readable("active orders"):
+        with reading("active orders"):
             orders = [parse_orders.order(row, self._catalog) for row in rows]
         return list({order.id: order for order in orders if order.status.is_active}.values())
 
@@ -131,7 +130,7 @@ class Account:
         if not row:
             raise NotAvailable("The venue has no such order.")
         await self._catalog.load(self._rest, [str(contract)])
-        with readable("order"):
+        with reading("order"):
             return parse_orders.order(row, self._catalog)
 
     async def recent_orders(self, since: datetime) -> Recent[Order]:
@@ -162,11 +161,11 @@ class Account:
         return Recent(list(fills.values()), history.is_complete)
 
     async def ranks(self) -> DeleverageRanks:
-        with readable("deleverage queue"):
+        with reading("deleverage queue"):
             return parse_account.ranks(await self._rest.read("/queryForceLower") or [])
 
     async def profile(self) -> list[tuple[str, str]]:
-        with readable("profile"):
+        with reading("profile"):
             return parse_account.profile(await self._rest.read("/user"))
 
     async def _history(
@@ -189,20 +188,12 @@ class Account:
     async def _rows(self, path: str, query: str = "") -> list[Any]:
         """A list, with the catalog made ready for the contracts in it."""
         content = await self._rest.read(path, query)
-        with readable("reply"):
+        with reading("reply"):
             listed = content.get("list", content) if isinstance(content, dict) else content
             rows = [] if listed is None else as_list(listed)
-        named = _readable_rows(rows, lambda row: id_of(as_dict(row).get("contractId")))
+        named = readable_rows(rows, lambda row: id_of(as_dict(row).get("contractId")))
         await self._catalog.load(self._rest, named)
         return rows
-
-
-def _readable_rows(rows: list[Any], read: Callable[[Any], T]) -> list[T]:
-    found = []
-    for row in rows:
-        with suppress(BadMessage):
-            found.append(read(row))
-    return found
 
 
 def _window(
@@ -212,7 +203,7 @@ def _window(
     page_size: int,
 ) -> Recent[T]:
     """Complete if every row was read and the page is short, or runs in order back past `since`."""
-    parsed = _readable_rows(rows, read)
+    parsed = readable_rows(rows, read)
     times = [time for time, _ in parsed if time]
     is_in_order = times == sorted(times, reverse=True) or times == sorted(times)
     reaches_back = is_in_order and bool(times) and min(times) < since

@@ -12,12 +12,13 @@ from typing import Any
 
 from market.decimals import plain
 from market.types import Instrument, InstrumentKind
-from market.venues.ccfox.rest import Rest, readable
+from market.venues.ccfox.rest import Rest
 from market.venues.errors import Throttled, Unreachable, VenueError
 from market.venues.wire.values import (
     BadMessage,
     as_dict,
     as_list,
+    reading,
     required,
     to_decimal,
     to_int,
@@ -66,7 +67,7 @@ class Catalog:
                     raise products
                 with suppress(BadMessage):
                     self.add_currencies(currencies)
-                with readable("list of contracts"):
+                with reading("list of contracts"):
                     self.set_contracts(products)
             except VenueError:
                 if not self.contracts:
@@ -100,7 +101,7 @@ class Catalog:
         if symbol not in self._default_leverages:
             query = {"varietyId": self._varieties.get(symbol, ""), "contractId": symbol}
             tiers = await rest.public("/future/queryVarietyMargin", **query)
-            with readable("margin tiers"):
+            with reading("margin tiers"):
                 rates = [to_decimal(as_dict(tier).get("initRate")) for tier in as_list(tiers)]
             lowest = min((rate for rate in rates if rate and rate > 0), default=None)
             self._default_leverages[symbol] = lowest and 1 / lowest

@@ -13,12 +13,20 @@ from websockets.asyncio.client import ClientConnection
 from market.venues.base import Clock, Credentials
 from market.venues.ccfox import parse_market
 from market.venues.ccfox.codes import BAD_KEY
-from market.venues.ccfox.rest import SKEW_SECONDS, key_pair, readable, signature
+from market.venues.ccfox.rest import SKEW_SECONDS, key_pair, signature
 from market.venues.errors import BadCredentials, Unreachable, VenueError
 from market.venues.links import Link
 from market.venues.stream import Sink
 from market.venues.wire.sockets import close_socket, open_socket, socket_errors
-from market.venues.wire.values import BadMessage, as_dict, as_list, decode_json, to_int, to_text
+from market.venues.wire.values import (
+    BadMessage,
+    as_dict,
+    as_list,
+    decode_json,
+    reading,
+    to_int,
+    to_text,
+)
 
 PING_SECONDS = 2.0
 SHORTEST_PING_SECONDS = 0.05
@@ -69,7 +77,7 @@ class PublicLink(Link):
         self._socket = await open_socket(socket_url(self._url))
         while not (frame := await self._receive()).startswith("40"):
             if frame.startswith("0"):
-                with readable("socket greeting"):
+                with reading("socket greeting"):
                     interval_ms = to_int(as_dict(decode_json(frame[1:])).get("pingInterval"))
                 asked = interval_ms / 1000 if interval_ms else PING_SECONDS
                 self._ping_seconds = max(SHORTEST_PING_SECONDS, min(asked, PING_SECONDS))
@@ -217,7 +225,7 @@ class AccountLink(PublicLink):
         expires = int(self._clock.now())
         signed = signature(secret, "GET", "GET/realtime", expires)
         await self._emit("auth", AUTH, {"apiKey": key, "expires": expires, "signature": signed})
-        with readable("answer to the socket login"):
+        with reading("answer to the socket login"):
             code = login_code(await self._auth_reply())
         if code != 0:
             raise BadCredentials(f"{BAD_KEY} (socket login, code {code}).")

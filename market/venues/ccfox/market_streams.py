@@ -1,6 +1,5 @@
 """The public streams: which topic and which REST snapshot make up each."""
 
-import asyncio
 from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -20,6 +19,7 @@ from market.types import (
     TradeEvent,
     Turnover,
 )
+from market.venues.base import HISTORY_BARS
 from market.venues.ccfox import parse_market as parse
 from market.venues.ccfox.catalog import Catalog
 from market.venues.ccfox.feed import Feed
@@ -27,10 +27,8 @@ from market.venues.ccfox.link import PublicLink
 from market.venues.ccfox.rest import Rest
 from market.venues.errors import Unsupported, VenueError
 from market.venues.links import LinkPool
-from market.venues.stream import Sink
-from market.venues.wire.values import BadMessage, as_dict, as_list
-
-HISTORY_BARS = 300
+from market.venues.stream import Sink, together
+from market.venues.wire.values import BadMessage, as_dict, as_list, readable_rows
 
 R = TypeVar("R")
 
@@ -107,12 +105,8 @@ class MarketStreams:
 
     def _all_tickers(self, sink: Sink[MarketsEvent]) -> Feed[Ticker]:
         def tickers(payload: object) -> list[Ticker]:
-            rows, found = as_list(payload), []
-            for row in rows:
-                try:
-                    found.append(parse.ticker(row))
-                except BadMessage as error:
-                    sink.skip(f"a ticker: {error}")
+            rows = as_list(payload)
+            found = readable_rows(rows, parse.ticker, sink.skip)
             if rows and not found:
                 raise BadMessage("no ticker can be read")
             return found
@@ -170,13 +164,7 @@ class MarketStreams:
 
     async def _follow(self, *feeds: Feed[Any]) -> None:
         async with self._links.use(str(feeds[0].contract or "markets"), feeds[0].sink) as link:
-            tasks = [asyncio.create_task(feed.follow(link)) for feed in feeds]
-            try:
-                await asyncio.gather(*tasks)
-            finally:
-                for task in tasks:
-                    task.cancel()
-                await asyncio.wait(tasks)
+            await together(*(feed.follow(link) for feed in feeds))
 
 
 class _Tape:

@@ -1,7 +1,5 @@
 """Market data, from pushes and REST alike. Anything unreadable raises `BadMessage`."""
 
-from decimal import Decimal
-
 from market.types import (
     Book,
     Candle,
@@ -19,10 +17,11 @@ from market.venues.wire.values import (
     BadMessage,
     as_dict,
     as_list,
-    need_decimal,
+    need_amount,
     required,
     to_decimal,
     to_int,
+    to_positive,
     to_text,
     to_time,
 )
@@ -42,7 +41,7 @@ def book(payload: object) -> Book:
 def _levels(rows: object, *, highest_first: bool = False) -> tuple[Level, ...]:
     levels = []
     for row in [] if rows is None else as_list(rows):
-        price, quantity = map(_amount, _columns(row, 2))
+        price, quantity = map(need_amount, _columns(row, 2))
         if quantity:
             levels.append(Level(price, quantity))
     return tuple(sorted(levels, key=lambda level: level.price, reverse=highest_first))
@@ -59,7 +58,7 @@ def trades(payload: object) -> TradeEvent:
 def _trade(row: object) -> Trade:
     time, price, quantity, side = _columns(row, 4)
     when = required(to_time(time), "a trade's time")
-    return Trade(when, _amount(price), _amount(quantity), SIDES.get(to_int(side) or 0))
+    return Trade(when, need_amount(price), need_amount(quantity), SIDES.get(to_int(side) or 0))
 
 
 def candles(payload: object) -> list[Candle]:
@@ -69,7 +68,7 @@ def candles(payload: object) -> list[Candle]:
 
 def _candle(row: object) -> Candle:
     time, *prices, volume = _columns(row, 6)
-    first, high, low, last = map(_amount, prices)
+    first, high, low, last = map(need_amount, prices)
     when = required(to_time(time), "a candle's time")
     return Candle(when, first, high, low, last, to_decimal(volume))
 
@@ -80,11 +79,11 @@ def ticker(payload: object) -> Ticker:
     return Ticker(
         symbol=id_of(row.get("ci", row.get("contractId"))),
         time=to_time(row.get("te")),
-        last=price_of(row.get("lp")),
-        mark=price_of(row.get("cp")),
-        index=price_of(row.get("ip")),
-        high=price_of(row.get("ph")),
-        low=price_of(row.get("pl")),
+        last=to_positive(row.get("lp")),
+        mark=to_positive(row.get("cp")),
+        index=to_positive(row.get("ip")),
+        high=to_positive(row.get("ph")),
+        low=to_positive(row.get("pl")),
         change=to_decimal(row.get("pcr")),
         volume=to_decimal(row.get("tv")),
         turnover=to_decimal(row.get("tt")),
@@ -108,13 +107,13 @@ def turnover(payload: object, catalog: Catalog) -> Turnover:
 
 
 def coin_prices(payload: object, catalog: Catalog) -> Rates:
-    rows = [(row.get("currencyId"), price_of(row.get("latest"))) for row in objects(payload)]
+    rows = [(row.get("currencyId"), to_positive(row.get("latest"))) for row in objects(payload)]
     return Rates(coins={catalog.currency(coin): price for coin, price in rows if price})
 
 
 def fiat_rates(payload: object) -> Rates:
     """The venue quotes fiat per dollar; `Rates` holds dollars per unit."""
-    rows = [(to_text(row.get("name")), price_of(row.get("rate"))) for row in objects(payload)]
+    rows = [(to_text(row.get("name")), to_positive(row.get("rate"))) for row in objects(payload)]
     return Rates(fiat={name.upper(): 1 / rate for name, rate in rows if name and rate})
 
 
@@ -124,18 +123,6 @@ def server_time(payload: object) -> float:
 
 def objects(rows: object) -> list[dict[str, object]]:
     return [as_dict(row) for row in as_list(rows)]
-
-
-def price_of(value: object) -> Decimal | None:
-    """The venue writes zero for a price that does not exist yet."""
-    return None if to_decimal(value) is None else _amount(value) or None
-
-
-def _amount(value: object) -> Decimal:
-    number = need_decimal(value)
-    if number < 0:
-        raise BadMessage("a negative price or size")
-    return number
 
 
 def _columns(row: object, count: int) -> list[object]:

@@ -15,8 +15,17 @@ from market.types import (
     Side,
 )
 from market.venues.ccfox.catalog import Catalog, id_of
-from market.venues.ccfox.parse_market import SIDES, price_of
-from market.venues.wire.values import as_dict, required, to_decimal, to_int, to_text, to_time
+from market.venues.ccfox.parse_market import SIDES
+from market.venues.wire.values import (
+    as_dict,
+    need_text,
+    required,
+    to_decimal,
+    to_int,
+    to_positive,
+    to_text,
+    to_time,
+)
 
 MARGIN_MODES = {1: MarginMode.CROSS, 2: MarginMode.ISOLATED}
 TYPES = {1: OrderType.LIMIT, 2: OrderType.MARKET, 3: OrderType.MARKET}
@@ -60,7 +69,7 @@ def average_price(
 def order(payload: object, catalog: Catalog) -> Order:
     row = _Row(payload)
     symbol = id_of(row("contractId"))
-    quantity = required(price_of(row("orderQty", "quantity")), "an order's quantity")
+    quantity = required(to_positive(row("orderQty", "quantity")), "an order's quantity")
     filled = to_decimal(row("matchQty", "filledQuantity"))
     left = to_decimal(row("leftQuantity"))
     if filled is None and left:
@@ -74,15 +83,15 @@ def order(payload: object, catalog: Catalog) -> Order:
     average = average_price(catalog.contracts.get(symbol), filled, value)
     note = f"Triggered by the {trigger} price" if trigger else ""
     return Order(
-        id=_text(row("orderId", "uuid"), "an order's id"),
+        id=need_text(row("orderId", "uuid"), "an order's id"),
         symbol=symbol,
         side=_side(row("side")),
         type=OrderType.OTHER if trigger else kind,
         status=status,
         quantity=quantity,
-        price=None if kind is OrderType.MARKET else price_of(row("orderPrice", "price")),
+        price=None if kind is OrderType.MARKET else to_positive(row("orderPrice", "price")),
         filled=filled,
-        average_price=price_of(row("avgPrice")) or average,
+        average_price=to_positive(row("avgPrice")) or average,
         client_id=to_text(row("clOrderId", "clientOrderId")),
         closing={1: False, 2: True}.get(to_int(row("positionEffect")) or 0),
         margin_mode=MARGIN_MODES.get(to_int(row("marginType")) or 0),
@@ -127,12 +136,12 @@ def _fill(row: _Row, side: Side, catalog: Catalog) -> Fill:
     symbol = id_of(row("contractId"))
     contract = catalog.contracts.get(symbol)
     return Fill(
-        id=_text(row("execId"), "a fill's id"),
-        order_id=_text(ours("orderId"), "a fill's order id"),
+        id=need_text(row("execId"), "a fill's id"),
+        order_id=need_text(ours("orderId"), "a fill's order id"),
         symbol=symbol,
         side=side,
-        price=required(price_of(row("matchPrice")), "a fill's price"),
-        quantity=required(price_of(row("matchQty")), "a fill's quantity"),
+        price=required(to_positive(row("matchPrice")), "a fill's price"),
+        quantity=required(to_positive(row("matchQty")), "a fill's quantity"),
         time=required(to_time(row("matchTime")), "a fill's time"),
         fee=to_decimal(ours("fee")),
         fee_currency=contract.settle if contract else "",
@@ -143,7 +152,3 @@ def _fill(row: _Row, side: Side, catalog: Catalog) -> Fill:
 
 def _side(value: object) -> Side:
     return required(SIDES.get(to_int(value) or 0), "the side")
-
-
-def _text(value: object, name: str) -> str:
-    return required(to_text(value) or None, name)

@@ -3,8 +3,8 @@
 import hmac
 import re
 import time
-from collections.abc import Awaitable, Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 from urllib.parse import quote, urlencode, urlsplit
@@ -24,7 +24,7 @@ from market.venues.errors import (
 )
 from market.venues.throttle import RateLimit, Throttle
 from market.venues.wire.http import Http, Prepare, Reply
-from market.venues.wire.values import BadMessage, required, to_int, to_text
+from market.venues.wire.values import BadMessage, reading, required, to_int, to_text
 
 # A little under the venue's 60 and 120, since requests do not arrive as evenly as they leave.
 TRADING = RateLimit("ccfox trading", 50, 1)
@@ -54,14 +54,6 @@ def key_pair(credentials: Credentials | None) -> tuple[str, str]:
 
 def filter_query(**fields: object) -> str:
     return "?filter=" + quote(msgspec.json.encode(fields), safe="")
-
-
-@contextmanager
-def readable(what: str) -> Iterator[None]:
-    try:
-        yield
-    except BadMessage as error:
-        raise Unreachable(f"The venue's {what} could not be read: {error}.") from None
 
 
 class Rest:
@@ -178,7 +170,7 @@ class Rest:
 
 
 def _read_content(reply: Reply) -> Any:
-    with readable("reply"):
+    with reading("reply"):
         try:
             return _content(reply, needs_code=False, words={})
         except OutcomeUnknown:

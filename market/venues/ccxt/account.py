@@ -17,7 +17,7 @@ from market.venues.ccxt.quirks.base import Row, Scope
 from market.venues.ccxt.session import Session
 from market.venues.ccxt.stops import Stops, address
 from market.venues.errors import BadCredentials, NotAvailable, Unsupported
-from market.venues.wire.values import BadMessage
+from market.venues.wire.values import readable_rows
 
 SIDES_KEPT = 5000
 MOST_SIDE_LOOKUPS = 20
@@ -210,12 +210,8 @@ def _named_apart(
 
 
 def _converted(history: Recent[Row], read: Callable[[Row], T | None]) -> Recent[T]:
-    rows, is_complete = [], history.is_complete
-    for row in history.rows:
-        try:
-            rows.append(read(row))
-        except (BadMessage, KeyError):
-            is_complete = False
+    rows = readable_rows(history.rows, read)
+    is_complete = history.is_complete and len(rows) == len(history.rows)
     return Recent(list(dict.fromkeys(row for row in rows if row is not None)), is_complete)
 
 

@@ -10,8 +10,8 @@ from market.venues.ccxt.account import Account
 from market.venues.ccxt.follower import vouch
 from market.venues.ccxt.quirks.base import Exchange, Row, Scope
 from market.venues.ccxt.session import Session
-from market.venues.ccxt.sockets import Watcher, keep_streaming, together
-from market.venues.stream import Sink
+from market.venues.ccxt.sockets import Watcher, keep_streaming
+from market.venues.stream import Sink, together
 from market.venues.wire.values import BadMessage
 
 CUE_SECONDS = 0.5

@@ -26,7 +26,7 @@ from market.types import (
     Trade,
 )
 from market.venues.ccxt.quirks.base import Row
-from market.venues.wire.values import BadMessage, required, to_decimal, to_text, to_time
+from market.venues.wire.values import BadMessage, need_text, required, to_decimal, to_text, to_time
 
 # ccxt's ways of stating precision; the third is a plain step.
 DECIMAL_PLACES, SIGNIFICANT_DIGITS = 2, 3
@@ -161,7 +161,7 @@ def order(row: Row, *, is_listed_active: bool = False) -> Order:
     leg = to_text(row.get("leg")).lower()
     is_on_leg = leg in (Leg.LONG, Leg.SHORT)
     return Order(
-        id=required(to_text(row["id"]) or None, "an order's id"),
+        id=need_text(row["id"], "an order's id"),
         symbol=required(row["symbol"], "an order's symbol"),
         side=side,
         type=kind,
@@ -183,7 +183,7 @@ def order(row: Row, *, is_listed_active: bool = False) -> Order:
 def fill(row: Row) -> Fill:
     fee = row.get("fee") or {}
     return Fill(
-        id=required(to_text(row["id"]) or None, "a fill's id"),
+        id=need_text(row["id"], "a fill's id"),
         order_id=to_text(row["order"]),
         symbol=required(row["symbol"], "a fill's symbol"),
         side=required(SIDES.get(row["side"]), "a fill's side"),

@@ -11,9 +11,9 @@ from contextlib import suppress
 from typing import Generic, NoReturn, TypeVar
 
 from market.venues.ccxt.session import PULSE_SECONDS, Session
-from market.venues.ccxt.sockets import Watcher, keep_streaming, together
+from market.venues.ccxt.sockets import Watcher, keep_streaming
 from market.venues.errors import Unreachable, VenueError
-from market.venues.stream import Sink
+from market.venues.stream import Sink, together
 
 POLL_SECONDS = 2.0
 QUIET_SECONDS = 15.0

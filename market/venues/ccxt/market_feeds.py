@@ -2,8 +2,7 @@
 
 import asyncio
 from collections import deque
-from collections.abc import Callable, Iterable
-from typing import Any, TypeVar
+from typing import Any
 
 from market.state.market import TRADES_KEPT
 from market.types import (
@@ -18,34 +17,22 @@ from market.types import (
     Trade,
     TradeEvent,
 )
+from market.venues.base import HISTORY_BARS
 from market.venues.ccxt import convert
 from market.venues.ccxt.follower import Follower, vouch
 from market.venues.ccxt.quirks.base import Exchange, Row
 from market.venues.ccxt.session import Session
-from market.venues.ccxt.sockets import Watcher, together
+from market.venues.ccxt.sockets import Watcher
 from market.venues.errors import VenueError
-from market.venues.stream import Sink
+from market.venues.stream import Sink, together
 from market.venues.throttle import RateLimit
-from market.venues.wire.values import BadMessage
+from market.venues.wire.values import BadMessage, readable_rows
 
-HISTORY_BARS = 300
 POLLED_BARS = 5
 FUNDING_SECONDS = 30.0
 FUNDING_LIMIT = RateLimit("funding", 1, 1)  # XT allows no more.
 MARKETS_SECONDS = 10.0
 MOVING_PRICES = ("last", "mark", "bid", "ask")
-
-T = TypeVar("T")
-
-
-def readable(rows: Iterable[Any], read: Callable[[Any], T], sink: Sink[Any]) -> list[T]:
-    found = []
-    for row in rows:
-        try:
-            found.append(read(row))
-        except (BadMessage, KeyError) as error:
-            sink.skip(str(error))
-    return found
 
 
 def _offered(session: Session, **watchers: Watcher) -> list[Watcher]:
@@ -74,7 +61,7 @@ async def watch_trades(session: Session, symbol: str, sink: Sink[TradeEvent]) ->
     streamed: deque[Trade] = deque(maxlen=TRADES_KEPT)
 
     def trades(rows: list[Row]) -> list[Trade]:
-        return readable(rows, lambda row: convert.trade(session.quirks.trade(row)), sink)
+        return readable_rows(rows, lambda row: convert.trade(session.quirks.trade(row)), sink.skip)
 
     async def snapshot() -> list[TradeEvent]:
         rows = await session.read("fetchTrades", symbol, None, TRADES_KEPT)
@@ -95,10 +82,11 @@ async def watch_candles(session: Session, symbol: str, interval: str, sink: Sink
         nonlocal bars
         rows = await session.read("fetchOHLCV", symbol, interval, None, bars)
         bars = POLLED_BARS
-        return readable(rows, convert.candle, sink)
+        return readable_rows(rows, convert.candle, sink.skip)
 
     async def watch(exchange: Exchange) -> None:
-        follower.push(readable(await exchange.watch_ohlcv(symbol, interval), convert.candle, sink))
+        rows = await exchange.watch_ohlcv(symbol, interval)
+        follower.push(readable_rows(rows, convert.candle, sink.skip))
 
     await follower.run(snapshot, _offered(session, watchOHLCV=watch))
 
@@ -183,7 +171,9 @@ async def _all_tickers(session: Session, sink: Sink[Any]) -> list[Ticker]:
         rows |= await session.read("fetchTickers", None, dict(scope.params))
     markets, quirks = session.exchange.markets, session.quirks
     listed = [i.symbol for i in session.listing.instruments if i.symbol in rows]
-    return readable(listed, lambda s: convert.ticker(quirks.ticker(rows[s], markets[s])), sink)
+    return readable_rows(
+        listed, lambda s: convert.ticker(quirks.ticker(rows[s], markets[s])), sink.skip
+    )
 
 
 def _dollar_prices(session: Session, tickers: list[Ticker]) -> dict[str, Any]:

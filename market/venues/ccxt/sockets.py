@@ -15,6 +15,7 @@ from market.venues.ccxt.quirks.base import Exchange
 from market.venues.ccxt.session import Session, swallow
 from market.venues.errors import Unreachable, VenueError
 from market.venues.links import OPEN_SECONDS
+from market.venues.stream import together
 from market.venues.throttle import RateLimit
 from market.venues.wire.sockets import CLOSE_SECONDS
 from market.venues.wire.values import BadMessage
@@ -44,17 +45,6 @@ class Listener(Protocol):
 
     def lost(self) -> None:
         """The stream is down and will be tried again later."""
-
-
-async def together(*jobs: Coroutine[Any, Any, None]) -> None:
-    """Run until one fails, and raise what it raised."""
-    tasks = [asyncio.create_task(job) for job in jobs]
-    try:
-        await asyncio.gather(*tasks)
-    finally:
-        for task in tasks:
-            task.cancel()
-        await asyncio.gather(*tasks, return_exceptions=True)
 
 
 async def keep_streaming(

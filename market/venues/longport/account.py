@@ -11,7 +11,8 @@ from market.venues.base import Recent
 from market.venues.errors import NotAvailable
 from market.venues.longport import records
 from market.venues.longport.records import Row
-from market.venues.longport.rest import Query, Rest, reading
+from market.venues.longport.rest import Query, Rest
+from market.venues.wire.values import reading
 
 US_ASSETS = "/v1/us/assets/overview"
 PAST_ORDERS = "/v1/trade/order/history"

@@ -6,6 +6,7 @@ from datetime import UTC, datetime, timedelta, tzinfo
 from decimal import Decimal
 
 from market.types import INTERVAL_SECONDS, Candle, Trade
+from market.venues.base import HISTORY_BARS
 from market.venues.longport import packets
 from market.venues.longport.exchanges import EXCHANGES, REGULAR, market_of
 from market.venues.longport.link import NoQuote
@@ -28,7 +29,7 @@ PERIODS = {
     "1d": 1000,
     "1w": 2000,
 }
-HISTORY_BARS, REPAIR_BARS = 300, 5
+REPAIR_BARS = 5
 RELOAD_PAUSE_SECONDS = 2.0
 ALL_SESSIONS = 100
 DAY = timedelta(days=1)

@@ -7,11 +7,10 @@ from contextlib import suppress
 from market.types import Book, BookEvent, Level
 from market.venues.longport import packets
 from market.venues.longport.quote_link import Feed, Kind, Listener, QuoteLink
-from market.venues.longport.rest import reading
 from market.venues.longport.schema import Message
 from market.venues.longport.values import amount, shares
 from market.venues.stream import Sink
-from market.venues.wire.values import BadMessage
+from market.venues.wire.values import BadMessage, reading
 
 DEEPEST_POSITION = 200
 FIRST_PUSH_SECONDS = 1.0

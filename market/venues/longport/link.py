@@ -17,10 +17,10 @@ from market.venues.errors import (
 from market.venues.links import Link
 from market.venues.longport import packets, schema
 from market.venues.longport.packets import Command, Packet
-from market.venues.longport.rest import Rest, reading
+from market.venues.longport.rest import Rest
 from market.venues.longport.schema import Message
 from market.venues.wire.sockets import close_socket, open_socket, socket_errors
-from market.venues.wire.values import BadMessage
+from market.venues.wire.values import BadMessage, reading
 
 PING_SECONDS = 2.0
 ANSWER_SECONDS = 10.0

@@ -11,6 +11,7 @@ from market.venues.wire.values import (
     as_dict,
     as_list,
     need_decimal,
+    need_text,
     required,
     to_decimal,
     to_text,
@@ -61,7 +62,7 @@ def rows(data: Row, key: str) -> list[Row]:
 
 
 def _text(row: Row, key: str) -> str:
-    return required(to_text(row.get(key)) or None, key)
+    return need_text(row.get(key), key)
 
 
 def order(value: object) -> Order:

@@ -3,8 +3,7 @@
 import hashlib
 import hmac
 import json
-from collections.abc import Awaitable, Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Awaitable, Callable, Mapping
 from typing import Any
 from urllib.parse import urlencode
 
@@ -22,7 +21,15 @@ from market.venues.errors import (
 )
 from market.venues.throttle import RateLimit, Throttle
 from market.venues.wire.http import Http, Reply
-from market.venues.wire.values import BadMessage, as_dict, required, to_int, to_text
+from market.venues.wire.values import (
+    BadMessage,
+    as_dict,
+    need_text,
+    reading,
+    required,
+    to_int,
+    to_text,
+)
 
 # The venue allows 30 in 30 s, 20 ms apart. The extra time covers uneven delays on the way.
 TRADE_CALLS = RateLimit("longport trade calls", 30, 30.5)
@@ -68,15 +75,6 @@ def _sha1(data: bytes) -> str:
     return hashlib.sha1(data).hexdigest()
 
 
-@contextmanager
-def reading(what: str) -> Iterator[None]:
-    """A reply is used whole or not at all: a list with a row missing would mislead."""
-    try:
-        yield
-    except BadMessage as error:
-        raise Unreachable(f"LongPort's {what} could not be read: {error}.") from None
-
-
 class Rest:
     def __init__(
         self, url: str, credentials: Credentials | None, throttle: Throttle, clock: Clock
@@ -99,7 +97,7 @@ class Rest:
         data = await self._get("/v1/socket/token", None)
         with reading("socket token"):
             limit, online = to_int(data.get("limit")), to_int(data.get("online"))
-            token = required(to_text(data.get("otp")) or None, "the token")
+            token = need_text(data.get("otp"), "the token")
         if limit and online and online >= limit:
             raise Throttled(
                 f"This account already has {online} of its {limit} LongPort connections open. "

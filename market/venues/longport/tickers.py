@@ -21,10 +21,10 @@ from market.venues.longport.exchanges import (
 from market.venues.longport.hours import Hours
 from market.venues.longport.link import NoQuote
 from market.venues.longport.quote_link import Kind, Listener, QuoteLink
-from market.venues.longport.rest import reading
 from market.venues.longport.schema import Message
 from market.venues.longport.values import amount, moment, shares
 from market.venues.stream import Sink
+from market.venues.wire.values import reading
 
 CHECK_SECONDS = 1.0
 # The previous close is never pushed, and it changes from one day to the next.

@@ -3,7 +3,7 @@
 import asyncio
 from contextlib import suppress
 from enum import Enum
-from functools import lru_cache
+from functools import lru_cache, partial
 
 from market.types import RecentTrades, Trade, TradeEvent
 from market.venues.longport import packets
@@ -13,7 +13,7 @@ from market.venues.longport.quote_link import Kind, Listener, QuoteLink
 from market.venues.longport.schema import Message
 from market.venues.longport.values import amount, moment, shares
 from market.venues.stream import Sink
-from market.venues.wire.values import BadMessage, required
+from market.venues.wire.values import readable_rows, required
 
 BACKFILL = 50
 DIRECTIONS = {0: 0, 1: -1, 2: 1}
@@ -92,25 +92,16 @@ def trade(market: str, row: Message) -> Trade:
 
 
 async def watch_trades(link: QuoteLink, symbol: str, sink: Sink[TradeEvent]) -> None:
-    market = market_of(symbol)
-
-    def readable(rows: list[Message]) -> list[Trade]:
-        trades = []
-        for row in rows:
-            try:
-                trades.append(trade(market, row))
-            except BadMessage as error:
-                sink.skip(str(error))
-        return trades
+    read = partial(trade, market_of(symbol))
 
     def on_push(push: Message) -> None:
-        for pushed in readable(push.trade):
+        for pushed in readable_rows(push.trade, read, sink.skip):
             sink.send(pushed)
 
     async with link.subscribed(symbol, Kind.TRADE, lambda _: Listener(on_push, sink.skip)):
         rows = []
         with suppress(NoQuote):
             rows = (await link.ask(packets.TRADES, symbol=symbol, count=BACKFILL)).trades
-        sink.send(RecentTrades(tuple(readable(rows))))
+        sink.send(RecentTrades(tuple(readable_rows(rows, read, sink.skip))))
         sink.ready()
         await asyncio.Event().wait()

@@ -4,17 +4,10 @@ from datetime import datetime
 from decimal import Decimal
 from functools import lru_cache
 
-from market.venues.wire.values import BadMessage, to_decimal, to_time
-
+from market.venues.wire.values import BadMessage, to_positive, to_time
 
 # Pushes repeat the same few values, and checking one costs more than the rest of a level.
-@lru_cache(maxsize=4096)
-def amount(text: str) -> Decimal | None:
-    """`None` for blank and for zero."""
-    number = to_decimal(text)
-    if number and number < 0:
-        raise BadMessage(f"a negative amount: {text}")
-    return number or None
+amount = lru_cache(maxsize=4096)(to_positive)
 
 
 def shares(volume: int) -> Decimal:

@@ -2,12 +2,16 @@
 
 import re
 import zlib
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 from functools import lru_cache
 from typing import Any, TypeVar
 
 import msgspec
+
+from market.venues.errors import Unreachable
 
 LARGEST_EXPONENT = 40
 LARGEST_REPLY_BYTES = 16 * 2**20
@@ -23,6 +27,28 @@ _decoder = msgspec.json.Decoder(float_hook=Decimal)
 
 class BadMessage(ValueError):
     """The only error that parsing raises. Adapters skip it or turn it into a `VenueError`."""
+
+
+@contextmanager
+def reading(what: str) -> Iterator[None]:
+    """For a reply that is used whole or not at all, where a missing row would mislead."""
+    try:
+        yield
+    except BadMessage as error:
+        raise Unreachable(f"The venue's {what} could not be read: {error}.") from None
+
+
+def readable_rows(
+    rows: Iterable[Any], read: Callable[[Any], T], skip: Callable[[str], None] = lambda cause: None
+) -> list[T]:
+    """For a list that is still of use without its bad rows."""
+    found = []
+    for row in rows:
+        try:
+            found.append(read(row))
+        except (BadMessage, KeyError) as error:
+            skip(str(error))
+    return found
 
 
 def decode_json(data: bytes | str) -> Any:
@@ -84,6 +110,18 @@ def need_decimal(value: object) -> Decimal:
     return required(to_decimal(value), "a number")
 
 
+def need_amount(value: object) -> Decimal:
+    number = need_decimal(value)
+    if number < 0:
+        raise BadMessage(f"a negative amount: {number}")
+    return number
+
+
+def to_positive(value: object) -> Decimal | None:
+    """For prices and sizes where a venue writes zero for "none"."""
+    return need_amount(value) if to_decimal(value) else None
+
+
 def to_int(value: object) -> int | None:
     number = to_decimal(value)
     if number is not None and number != int(number):
@@ -96,6 +134,10 @@ def to_text(value: object) -> str:
     if isinstance(value, dict | list):
         raise BadMessage(f"expected a plain value, not {type(value).__name__}")
     return "" if value is None else str(value)
+
+
+def need_text(value: object, name: str) -> str:
+    return required(to_text(value) or None, name)
 
 
 def to_time(value: object) -> datetime | None:

@@ -9,6 +9,7 @@ from functools import partial
 
 from market.types import BookEvent, Candle, Instrument, MarketsEvent, Ticker, Tickers, TradeEvent
 from market.venues.base import (
+    HISTORY_BARS,
     Adapter,
     Capabilities,
     Credentials,
@@ -29,7 +30,6 @@ logger = logging.getLogger(__name__)
 INTERVALS = ("1m", "5m", "15m", "30m", "1h", "4h", "1d", "1w")
 USUAL_SYMBOLS = ("btc_usdt", "eth_usdt")
 INSTRUMENTS_SECONDS = 3600
-HISTORY_BARS = 300
 MARKETS_SECONDS = 2.0
 FUNDING_SECONDS = 60.0
 # How long pushes may pause before REST stands in. Tickers can be as slow as one in 3 s.

@@ -22,10 +22,13 @@ from market.venues.wire.values import (
     EPOCH,
     BadMessage,
     as_list,
+    need_amount,
     need_decimal,
+    need_text,
     required,
     to_decimal,
     to_int,
+    to_positive,
     to_text,
 )
 
@@ -39,18 +42,8 @@ FIRST_MONDAY = EPOCH + timedelta(days=4)
 MOST_DECIMALS = 30
 
 
-def size(value: object) -> Decimal:
-    number = need_decimal(value)
-    if number < 0:
-        raise BadMessage(f"a negative amount: {number}")
-    return number
-
-
 def price(value: object) -> Decimal:
-    number = size(value)
-    if not number:
-        raise BadMessage("a price of zero")
-    return number
+    return required(to_positive(value), "a price")
 
 
 # A book's prices recur, and a decimal that is used again has its hash ready.
@@ -61,7 +54,7 @@ def book_price(text: str) -> Decimal:
 
 def book_size(text: str) -> Decimal:
     is_plain_count = len(text) < 20 and text.isascii() and text.isdigit()
-    return Decimal(text) if is_plain_count else size(text)
+    return Decimal(text) if is_plain_count else need_amount(text)
 
 
 def moment(value: object) -> datetime | None:
@@ -95,12 +88,9 @@ def _levels(pairs: object, *, is_bid: bool) -> tuple[Level, ...]:
 
 def trade(row: Row) -> Trade:
     time = required(moment(row.get("t")), "a trade's time")
-    return Trade(time, price(row.get("p")), size(row.get("a")), SIDES.get(to_text(row.get("m"))))
-
-
-def _quoted(value: object) -> Decimal | None:
-    """A price of zero can only mean that there is none."""
-    return price(value) if to_decimal(value) else None
+    return Trade(
+        time, price(row.get("p")), need_amount(row.get("a")), SIDES.get(to_text(row.get("m")))
+    )
 
 
 def ticker(row: Row) -> Ticker:
@@ -108,13 +98,13 @@ def ticker(row: Row) -> Ticker:
     return Ticker(
         symbol=to_text(row.get("s")),
         time=moment(row.get("t")),
-        last=_quoted(row.get("c")),
-        mark=_quoted(row.get("m")),
-        index=_quoted(row.get("i")),
-        bid=_quoted(row.get("bp")),
-        ask=_quoted(row.get("ap")),
-        high=_quoted(row.get("h")),
-        low=_quoted(row.get("l")),
+        last=to_positive(row.get("c")),
+        mark=to_positive(row.get("m")),
+        index=to_positive(row.get("i")),
+        bid=to_positive(row.get("bp")),
+        ask=to_positive(row.get("ap")),
+        high=to_positive(row.get("h")),
+        low=to_positive(row.get("l")),
         change=to_decimal(row.get("r", row.get("ch"))),
         volume=to_decimal(row.get("a")),
         turnover=to_decimal(row.get("v")),
@@ -159,8 +149,7 @@ def is_listed(row: Row) -> bool:
 
 def instrument(row: Row) -> Instrument:
     symbol, base, quote = (
-        required(to_text(row.get(name)) or None, name)
-        for name in ("symbol", "baseCoin", "quoteCoin")
+        need_text(row.get(name), name) for name in ("symbol", "baseCoin", "quoteCoin")
     )
     kind = required(KINDS.get(to_text(row.get("underlyingType", "U_BASED"))), "a known kind")
     return Instrument(
@@ -170,7 +159,7 @@ def instrument(row: Row) -> Instrument:
         base=base.upper(),
         quote=quote.upper(),
         settle=(base if kind is InstrumentKind.INVERSE else quote).upper(),
-        tick=_quoted(row.get("minStepPrice")) or _step(row.get("pricePrecision")),
+        tick=to_positive(row.get("minStepPrice")) or _step(row.get("pricePrecision")),
         lot=_step(row.get("quantityPrecision", 0)),
         contract_size=price(row.get("contractSize")),
         min_quantity=to_decimal(row.get("minQty")),

@@ -12,7 +12,7 @@ from market.venues.base import Clock
 from market.venues.errors import NotAvailable, Rejected, Unreachable
 from market.venues.throttle import RateLimit, Throttle
 from market.venues.wire.http import Http, Reply
-from market.venues.wire.values import BadMessage, as_dict, as_list
+from market.venues.wire.values import BadMessage, as_dict, as_list, readable_rows, reading
 from market.venues.xt import parse
 from market.venues.xt.parse import Row
 
@@ -99,29 +99,20 @@ class XtRest:
         return await self._one("q/funding-rate", parse.funding_rate, symbol)
 
     async def _one(self, path: str, read: Callable[[Row], Ticker], symbol: str) -> Ticker:
-        try:
+        with reading(f"answer to {path}"):
             ticker = read(as_dict(await self._get(path, symbol=symbol)))
-        except BadMessage as error:
-            raise _unreadable(path, error) from None
         return structs.replace(ticker, symbol=symbol)
 
     async def _rows(self, path: str, read: Callable[[Row], T], **query: object) -> list[T]:
         """A bad row is left out, unless there is no other kind."""
-        found: list[T] = []
-        failure = None
-        try:
+        causes: list[str] = []
+        with reading(f"answer to {path}"):
             rows = as_list(await self._get(path, **query))
-        except BadMessage as error:
-            raise _unreadable(path, error) from None
-        for row in rows:
-            try:
-                found.append(read(as_dict(row)))
-            except BadMessage as error:
-                failure = error
-        if failure and not found:
-            raise _unreadable(path, failure)
-        if failure:
-            logger.info("Left %d rows out of %s: %s", len(rows) - len(found), path, failure)
+            found = readable_rows(rows, lambda row: read(as_dict(row)), causes.append)
+            if causes and not found:
+                raise BadMessage(causes[-1])
+        if causes:
+            logger.info("Left %d rows out of %s: %s", len(causes), path, causes[-1])
         return found
 
     async def _get(self, path: str, **query: object) -> Any:
@@ -136,7 +127,3 @@ class XtRest:
     async def _wait_for_turn(self) -> dict[str, str]:
         await self._throttle.wait(REQUESTS)
         return {}
-
-
-def _unreadable(path: str, error: BadMessage) -> Unreachable:
-    return Unreachable(f"The venue's answer to {path} could not be read: {error}.")
