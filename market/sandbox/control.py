@@ -118,7 +118,10 @@ class Actions:
         if first + count > MAX_INSTRUMENTS:
             raise ValueError(f"a face has at most {MAX_INSTRUMENTS} instruments")
         spares = map(self._face.spare_instrument, range(first, first + count))
-        return [self._engine.add_instrument(instrument).symbol for instrument in spares]
+        markets = [self._engine.add_instrument(instrument) for instrument in spares]
+        for market in markets:
+            market.candles.sums_up_past = False
+        return [market.symbol for market in markets]
 
     def set_price(self, symbol: str, price: Number) -> None:
         self._engine.set_price(symbol, to_decimal(price))

@@ -65,6 +65,7 @@ class Candles:
     """Intervals are in seconds. Days start at midnight UTC, and weeks on Monday."""
 
     def __init__(self, instrument: Instrument, seed: str) -> None:
+        self.sums_up_past = True  # Whether `since` includes it: 25 ms and 1 MB for each market.
         self._instrument = instrument
         self._random = random.Random(seed)
         self._current = self._origin = _flat(
@@ -95,7 +96,8 @@ class Candles:
         self._roll()
         start = _floor(start, MINUTE)
         if start not in self._summaries:
-            closed = [bar for bar in self.bars(MINUTE, LIVE_BARS)[:-1] if bar.start >= start]
+            bars = self.bars(MINUTE, LIVE_BARS)[:-1] if self.sums_up_past else self._live[MINUTE]
+            closed = [bar for bar in bars if bar.start >= start]
             self._summaries[start] = reduce(Bar.then, closed or [_flat(start, self._current.open)])
         return self._summaries[start].then(self._current)
 

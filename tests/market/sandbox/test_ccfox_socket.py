@@ -133,3 +133,11 @@ def test_a_set_rate_sends_trades_books_and_tickers_in_equal_parts(sandbox, wire)
         names = [json.loads(socket.connection.recv(20)[2:])[0] for _ in range(300)]
     assert all(90 <= names.count(topic) <= 110 for topic in topics)
     assert sandbox.control.book("BTC/USDT")["mark"] == 50000
+
+
+def test_thousands_of_added_instruments_are_listed_with_a_day_that_began_with_them(sandbox, wire):
+    *_, traded = sandbox.control.add_instruments(2000)
+    sandbox.control.place("empty", traded, "buy", 3)
+    with wire.socket("future_all_indicator") as socket:
+        volumes = {row["sb"]: row["tv"] for row in dict(socket.greeting)["future_all_indicator"]}
+    assert (len(volumes), volumes[traded], volumes["X100/USDT"]) == (2006, "3", "0")
