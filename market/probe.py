@@ -17,10 +17,10 @@ from market.types import AccountPart, Instrument, Level
 from market.valuation import value_positions
 from market.venues.base import Adapter, Credentials, Feature, VenueConfig
 from market.venues.errors import VenueError
-from market.venues.registry import adapter_class, offers
+from market.venues.registry import ADAPTERS, adapter_class, offers
 from market.venues.stream import Status, Stream
 
-CREDENTIAL_NAMES = ("key", "secret", "token", "passphrase")
+KINDS = f"one of {', '.join(ADAPTERS)}, with any variant after a colon, as in ccxt:okx"
 LONGEST_SECONDS = 3600
 
 
@@ -179,9 +179,9 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="deskwatch probe",
         description="Check a venue, read-only. Credentials come from DESKWATCH_PROBE_KEY, "
-        "_SECRET, _TOKEN and _PASSPHRASE; without them only market data is checked.",
+        "_SECRET, _TOKEN, _PASSPHRASE and the like; without them only market data is checked.",
     )
-    parser.add_argument("kind", help="ccfox, xt, longport or ccxt:<id>")
+    parser.add_argument("kind", help=KINDS)
     for name in ("--rest-url", "--ws-url", "--trade-ws-url"):
         parser.add_argument(name, default="")
     parser.add_argument("--test-mode", action="store_true", help="use the test environment")
@@ -196,19 +196,21 @@ def main(argv: list[str]) -> int:
     options = parser.parse_args(argv)
     kind = options.kind.strip().lower()
     if kind not in offers():
-        parser.error(f"unknown kind {kind!r}: use ccfox, xt, longport or ccxt:<id>")
+        parser.error(f"unknown kind {kind!r}: use {KINDS}")
     if not 0 < options.seconds <= LONGEST_SECONDS:
         parser.error(f"--seconds must be above 0 and at most {LONGEST_SECONDS}")
+    capabilities = adapter_class(kind).capabilities(kind)
     urls = {name: getattr(options, name) for name in ("rest_url", "ws_url", "trade_ws_url")}
     # Once one address is given, a vendor's default for another would send keys somewhere unasked.
     if not any(urls.values()):
-        fields = adapter_class(kind).capabilities(kind).urls
+        fields = capabilities.urls
         urls |= {field.name: field.choices[0] for field in fields if field.choices}
         if missing := [field.name for field in fields if not field.choices]:
             flags = " and ".join("--" + name.replace("_", "-") for name in missing)
             parser.error(f"{kind} has no default host: give {flags}")
     values = {
-        n: os.environ.get(f"DESKWATCH_PROBE_{n.upper()}", "").strip() for n in CREDENTIAL_NAMES
+        field.name: os.environ.get(f"DESKWATCH_PROBE_{field.name.upper()}", "").strip()
+        for field in capabilities.credentials
     }
     credentials = Credentials(**values) if any(values.values()) else None
     handler = logging.StreamHandler()

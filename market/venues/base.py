@@ -38,22 +38,24 @@ T = TypeVar("T")
 
 
 class Feature(StrEnum):
-    ACCOUNT = "account"  # Balances, positions, orders and fills.
+    """One with no note needs the `Adapter` method of the same name."""
+
+    ACCOUNT = "account"  # `watch_account`, and the reads from `balances` to `order`.
     TRADE = "trade"  # `place` and `cancel`.
     MARKETS = "markets"  # `watch_markets`.
     SYMBOL_LOOKUP = "symbol_lookup"  # `instruments` is partial: others are found by typed symbol.
     PRIVATE_MARKET_DATA = "private_market_data"  # Quotes come through a person's credential.
-    POST_ONLY = "post_only"
+    POST_ONLY = "post_only"  # An order can carry `post_only`.
     AMEND = "amend"
     CANCEL_ALL = "cancel_all"
     ORDER_MARGIN_MODE = "order_margin_mode"  # An order carries its margin mode.
     ORDER_LEVERAGE = "order_leverage"  # An isolated order carries its leverage.
-    SET_MARGIN_MODE = "set_margin_mode"
-    SET_LEVERAGE = "set_leverage"
+    SET_MARGIN_MODE = "set_margin_mode"  # `set_margin`, with a mode.
+    SET_LEVERAGE = "set_leverage"  # `set_margin`, with a leverage.
     ADJUST_MARGIN = "adjust_margin"
     DELEVERAGE_RANKS = "deleverage_ranks"
     PROFILE = "profile"
-    SIGNALS = "signals"  # Needs the optional credential field "appkey".
+    SIGNALS = "signals"  # `post_signal`, and the optional credential field "appkey".
 
 
 class CredentialField(Struct, frozen=True):

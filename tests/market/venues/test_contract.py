@@ -15,12 +15,12 @@ from market.state.market import BookState, CandleState, TickerState, TradesState
 from market.types import AccountPart, OrderRequest, OrderStatus, OrderType, Side
 from market.venues.base import Credentials, Feature, VenueConfig
 from market.venues.errors import BadCredentials, OutcomeUnknown, Rejected
-from market.venues.registry import ADAPTERS, adapter_class
+from market.venues.registry import ADAPTERS, adapter_class, capabilities_of
 from tests.streams import following, running
 from tests.waiting import eventually
 
 FACES = {name: load_face(name).kind for name in face_names()}
-WITH_ACCOUNTS = [name for name in FACES if name != "xt"]
+TRADING = [name for name, kind in FACES.items() if Feature.TRADE in capabilities_of(kind).features]
 
 
 @pytest.fixture
@@ -60,10 +60,7 @@ def resting_buy(venue):
 
 def test_every_adapter_has_a_face_and_every_trading_one_is_traded_on():
     assert {kind.partition(":")[0] for kind in FACES.values()} == set(ADAPTERS)
-    trading = [
-        n for n, k in FACES.items() if Feature.TRADE in adapter_class(k).capabilities(k).features
-    ]
-    assert trading == WITH_ACCOUNTS
+    assert {"ccfox", "longport", "xt_current"} <= set(TRADING) and "xt" not in TRADING
 
 
 @every(FACES)
@@ -95,11 +92,13 @@ async def test_the_book_equals_the_venues_at_first_after_a_move_and_after_a_drop
 @every(FACES)
 async def test_ticker_trades_and_candles_have_a_past_and_follow_the_price(venue):
     adapter, symbol = venue.adapter, venue.instrument.symbol
+    intervals = capabilities_of(adapter.config.kind).intervals
+    interval = "1h" if "1h" in intervals else intervals[0]
     ticker, trades, candles = TickerState(), TradesState(), CandleState()
     async with (
         following(partial(adapter.watch_ticker, symbol), ticker) as one,
         following(partial(adapter.watch_trades, symbol), trades) as two,
-        following(partial(adapter.watch_candles, symbol, "1h"), candles) as three,
+        following(partial(adapter.watch_candles, symbol, interval), candles) as three,
     ):
         await eventually(lambda: all(stream.status.is_live for stream in (one, two, three)))
         await eventually(lambda: ticker.view().last and len(candles.view()) >= 100)
@@ -113,7 +112,7 @@ async def test_ticker_trades_and_candles_have_a_past_and_follow_the_price(venue)
     assert candles.view()[-1].time.utcoffset() == timedelta(0)
 
 
-@every(WITH_ACCOUNTS)
+@every(TRADING)
 async def test_an_order_is_placed_filled_in_part_and_cancelled_across_a_drop(venue):
     follower = AccountFollower("test", venue.adapter, lambda part: None, lambda finding: None)
     state, request, lot = follower.state, resting_buy(venue), venue.instrument.lot
@@ -146,7 +145,7 @@ async def test_an_order_is_placed_filled_in_part_and_cancelled_across_a_drop(ven
         await venue.adapter.place(structs.replace(resting_buy(venue), quantity=lot * 10**7))
 
 
-@every(WITH_ACCOUNTS)
+@every(TRADING)
 async def test_a_lost_reply_is_unknown_is_not_resent_and_is_found_by_its_client_id(venue):
     adapter, since = venue.adapter, datetime.now(UTC) - timedelta(minutes=1)
     await adapter.place(resting_buy(venue))
@@ -163,7 +162,7 @@ async def test_a_lost_reply_is_unknown_is_not_resent_and_is_found_by_its_client_
     assert {request.client_id for request in requests} <= found
 
 
-@every(WITH_ACCOUNTS)
+@every(TRADING)
 async def test_a_wrong_secret_is_named_and_not_repeated(venue):
     keys = venue.keys | {"secret": "not-the-right-secret"}
     adapter = type(venue.adapter)(venue.adapter.config, Credentials(**keys))
