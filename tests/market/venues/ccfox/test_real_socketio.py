@@ -6,14 +6,15 @@ import pytest
 from filelock import FileLock
 from msgspec import structs
 
+from market.venues.ccfox import link
 from market.venues.ccfox.adapter import CcfoxAdapter
 from tests import needs
 from tests.streams import following
 from tests.waiting import eventually
 
 FOLDER = Path(__file__).parent / "socketio"
-# At 100 ms each, well past the 1.1 s after which the server drops a client that does not ping.
-HEARTBEATS = 20
+# At 100 ms each, past the 3.1 s after which the server drops a client that does not ping.
+HEARTBEATS = 40
 
 
 def install():
@@ -37,7 +38,10 @@ def socketio_url():
         yield f"http://127.0.0.1:{int(server.stdout.readline())}"
 
 
-async def test_both_kinds_of_link_outlive_many_heartbeats_of_a_real_server(socketio_url, stub):
+async def test_both_kinds_of_link_outlive_many_heartbeats_of_a_real_server(
+    socketio_url, stub, monkeypatch
+):
+    monkeypatch.setattr(link, "PING_SECONDS", 60)  # Only the server's own interval is in time.
     config = structs.replace(stub.adapter.config, ws_url=socketio_url)
     adapter = CcfoxAdapter(config, stub.adapter.credentials)
     async with (

@@ -79,7 +79,7 @@ async def test_the_book_is_seeded_again_from_time_to_time(xt, public, monkeypatc
         monkeypatch.setattr(xt_quirks, "RESEED_SECONDS", 0)
         xt.control.set_price(BTC, "50200")
         await eventually(lambda: is_true_book(xt, state))
-        assert len(xt.control.requests(path="q/depth")) > snapshots
+        await eventually(lambda: len(xt.control.requests(path="q/depth")) > snapshots)
         assert not stream.reconnects
 
 

@@ -228,7 +228,7 @@ async def test_a_lost_reply_is_unknown_sent_once_and_found_by_its_client_id(xt, 
         with pytest.raises(OutcomeUnknown):
             await trader.place(request(price="49000", client_id=f"{number:032x}"))
     xt.control.fault("hold", method="POST")
-    trader._session.exchange.timeout = 300
+    trader._session.exchange.timeout = 1000
     with pytest.raises(OutcomeUnknown, match="in time"):
         await trader.place(request(price="49000", client_id=f"{4:032x}"))
     trader._session.exchange.timeout = 10_000

@@ -6,7 +6,7 @@ from functools import partial
 import pytest
 
 from market.state.market import BookState, CandleState, TickerState, TradesState
-from market.types import Order, OrderRequest, OrderType, Side
+from market.types import Level, Order, OrderRequest, OrderType, Side
 from market.venues.ccxt import account_feed
 from market.venues.errors import NotAvailable, OutcomeUnknown, Rejected
 from tests.streams import following
@@ -41,10 +41,12 @@ async def test_spot_market_data_streams_apart_from_the_perpetual_of_that_name(xt
     xt.control.place("empty", SPOT, "buy", "0.125")
     await eventually(lambda: not any(stream.status.polled for stream in streams))
     await eventually(lambda: candles.view()[-1].volume == volume + D("0.125"))
-    best, last = book.view().asks[0], trades.view()[0]
-    assert (best.price, best.quantity) == (D("50000.01"), D("0.375"))
-    assert (last.price, last.quantity, last.side) == (D("50000.01"), D("0.125"), Side.BUY)
-    assert (ticker.view().last, ticker.view().mark) == (D("50000.01"), None)
+    # Each stream has its own socket, so one's news says nothing of another's.
+    await eventually(lambda: book.view().asks[0] == Level(D("50000.01"), D("0.375")))
+    await eventually(lambda: trades.view()[0].quantity == D("0.125"))
+    await eventually(lambda: ticker.view().last == D("50000.01"))
+    assert (trades.view()[0].price, trades.view()[0].side) == (D("50000.01"), Side.BUY)
+    assert ticker.view().mark is None
     assert not any(stream.skipped or stream.reconnects for stream in streams)
 
 

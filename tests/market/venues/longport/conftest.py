@@ -6,6 +6,12 @@ from tests.market.venues.longport.recorded import replaying
 
 
 @pytest.fixture
+def never_polled(monkeypatch):
+    """For tests that count a book's packets, to which a late first push would add a poll."""
+    monkeypatch.setattr("market.venues.longport.depth.FIRST_PUSH_SECONDS", 60)
+
+
+@pytest.fixture
 async def replay():
     async with replaying() as replay:
         yield replay

@@ -54,7 +54,7 @@ def test_a_packet_that_inflates_past_the_cap_is_refused():
 
 
 @pytest.fixture
-async def book(replay):
+async def book(replay, never_polled):
     replay.first_pushes = [recorded_pushes()["depth_doc_example"]]
     state = BookState()
     async with following(partial(replay.adapter.watch_book, "700.HK"), state) as stream:

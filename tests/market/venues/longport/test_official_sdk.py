@@ -24,6 +24,7 @@ def sdk_book(sdk):
 
 
 @pytest.mark.sandbox("longport")
+@pytest.mark.usefixtures("never_polled")
 async def test_the_sdks_book_and_trades_equal_ours_on_the_same_stream(sandbox, sdk, connect):
     adapter, control, book, tape = connect(), sandbox.control, BookState(), TradesState()
     await asyncio.to_thread(sdk.call, "subscribe", symbols=["700.HK"])

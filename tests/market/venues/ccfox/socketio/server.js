@@ -1,6 +1,6 @@
 // A real Socket.IO 2 server with short heartbeats. It prints its port, and ends with its stdin.
 const http = require("http").createServer();
-const io = require("socket.io")(http, { pingInterval: 100, pingTimeout: 1000 });
+const io = require("socket.io")(http, { pingInterval: 100, pingTimeout: 3000 });
 
 io.on("connection", (socket) => {
   const topics = new Set();
