@@ -21,6 +21,21 @@ async function loadLibrary() {
   }
 }
 
+// The library puts its ticks on the round hours and midnights of UTC. These go on the person's.
+function timeScaleInMyZone(library) {
+  return new (class extends library.defaultHorzScaleBehavior() {
+    fillWeightsForPoints(points, start) {
+      const first = Math.max(0, start - 1);
+      const onWallClock = points.slice(first).map(({ originalTime, timeWeight }) => ({
+        time: this.convertHorzItemToInternal(Date.parse(`${stamp(originalTime).replace(" ", "T")}Z`) / 1000),
+        timeWeight,
+      }));
+      super.fillWeightsForPoints(onWallClock, start - first);
+      onWallClock.forEach(({ timeWeight }, index) => (points[first + index].timeWeight = timeWeight));
+    }
+  })();
+}
+
 const charts = new Map();
 
 export async function makeChart(container) {
@@ -31,7 +46,7 @@ export async function makeChart(container) {
   const library = await (loading ??= loadLibrary());
   const { fontFamily } = getComputedStyle(container);
   const line = { color: colour("line") };
-  const chart = library.createChart(container, {
+  const chart = library.createChartEx(container, timeScaleInMyZone(library), {
     autoSize: true,
     // The library's logo needs an inline style, so each chart credits it with a plain link.
     layout: { background: { color: "transparent" }, textColor: colour("muted"), fontSize: 11, fontFamily, attributionLogo: false },
