@@ -58,7 +58,8 @@ def _marks(variant: Variant, snapshots: Snapshots) -> Context:
     fills = [fill for fill in snapshots["fills"].data or () if fill.symbol == symbol]
     status = worst_of(snapshots)
     lines = [
-        *(("entry", p.entry_price, "Entry") for p in positions),
+        *(("entry", p.entry_price, "Long entry") for p in positions if p.quantity > 0),
+        *(("entry", p.entry_price, "Short entry") for p in positions if p.quantity < 0),
         *(("liquidation", p.liquidation_price, "Liquidation") for p in positions),
         *((o.side, o.price, f"{o.side.title()} {size(o.remaining, instrument)}") for o in orders),
     ]

@@ -1,15 +1,13 @@
 // Draws each chart panel from its moving bar, its past bars and, on the desk, the account's marks.
+import { ChartMarks } from "./chart_marks.js";
 import { colour, makeChart } from "./charting.js";
 import { watchPanels } from "./socket.js";
-
-const LINE_COLOURS = { entry: "link", liquidation: "amber", buy: "up", sell: "down" };
 
 const charts = new WeakMap();
 const marks = () => document.querySelector("[data-marks]")?.dataset.marks ?? '{"lines":[],"fills":[]}';
 
 class CandleChart {
   shown = {};
-  lines = [];
   bars = [];
 
   static async on(panel) {
@@ -18,7 +16,7 @@ class CandleChart {
   }
 
   constructor(panel, canvas, { library, chart }) {
-    Object.assign(this, { panel, library, chart, up: colour("up"), down: colour("down") });
+    Object.assign(this, { panel, chart, up: colour("up"), down: colour("down") });
     const { up, down } = this;
     // Rising bars are hollow, so that colour is not the only signal.
     this.candles = chart.addSeries(library.CandlestickSeries, {
@@ -32,8 +30,9 @@ class CandleChart {
     this.candles.priceScale().applyOptions({ scaleMargins: { top: 0.1, bottom: 0.2 } });
     this.volume.priceScale().applyOptions({ scaleMargins: { top: 0.84, bottom: 0 } });
     chart.timeScale().applyOptions({ rightOffset: 6, barSpacing: 7 });
-    this.markers = library.createSeriesMarkers(this.candles);
-    this.legend = canvas.appendChild(Object.assign(document.createElement("div"), { className: "legend" }));
+    const corner = canvas.appendChild(Object.assign(document.createElement("div"), { className: "corner" }));
+    this.legend = corner.appendChild(Object.assign(document.createElement("div"), { className: "legend" }));
+    this.marks = new ChartMarks(library, chart, this.candles, canvas, corner);
     // A page may bring the past bars along, so that the chart need not wait for the socket.
     const brought = panel.nextElementSibling?.dataset.ref === panel.dataset.past && panel.nextElementSibling;
     this.past = canvas.appendChild(brought || Object.assign(document.createElement("div"), { hidden: true }));
@@ -53,7 +52,7 @@ class CandleChart {
     if (changed("decimals")) this.setPrecision(Number(decimals));
     if (changed("ref") || changed("past")) this.setBars(JSON.parse(wanted.past));
     if (changed("ref") || changed("past") || changed("bars")) JSON.parse(bars).forEach((bar) => this.addBar(bar));
-    if (changed("past") || changed("marks")) this.setMarks(JSON.parse(wanted.marks));
+    if (changed("past") || changed("marks")) this.legend.dataset.drawn = this.marks.set(JSON.parse(wanted.marks), this.bars);
     if (changed("ref")) this.chart.timeScale().scrollToPosition(6, false);
     this.shown = wanted;
     this.showLegend();
@@ -87,26 +86,10 @@ class CandleChart {
     this.volume.update(this.column(bar));
   }
 
-  setMarks({ lines, fills }) {
-    for (const line of this.lines) this.candles.removePriceLine(line);
-    this.lines = lines.map(([kind, price, title]) => this.candles.createPriceLine({
-      price, title, color: colour(LINE_COLOURS[kind]), lineWidth: 1,
-      lineStyle: kind === "entry" ? this.library.LineStyle.Solid : this.library.LineStyle.Dashed,
-    }));
-    const markers = fills.flatMap(([filledAt, side, price]) => {
-      const bar = this.bars.findLast(([time]) => time <= filledAt);
-      const isBuy = side === "buy";
-      const look = { position: isBuy ? "atPriceBottom" : "atPriceTop", shape: isBuy ? "arrowUp" : "arrowDown" };
-      return bar ? [{ time: bar[0], price, color: isBuy ? this.up : this.down, size: 0.8, ...look }] : [];
-    });
-    this.markers.setMarkers(markers.sort((a, b) => a.time - b.time));
-    this.legend.dataset.drawn = `${this.lines.length} lines, ${markers.length} fills`;
-  }
-
   showLegend() {
     const bar = (this.pointedAt && this.bars.findLast(([time]) => time === this.pointedAt)) || this.bars.at(-1);
-    const prices = bar ? [..."OHLC"].map((letter, index) => `${letter} ${this.price(bar[index + 1])}`) : [];
-    this.legend.textContent = bar ? [...prices, `V ${bar[5]?.toLocaleString("en-US") ?? "—"}`].join("\u2003") : "";
+    const prices = bar ? [..."OHLC"].map((letter, index) => `${letter}\u00a0${this.price(bar[index + 1])}`) : [];
+    this.legend.textContent = bar ? [...prices, `V\u00a0${bar[5]?.toLocaleString("en-US") ?? "—"}`].join("\u2003") : "";
     this.legend.dataset.count = this.bars.length;
   }
 }
