@@ -6,7 +6,7 @@ from itertools import accumulate, groupby, islice
 
 from django.utils.safestring import SafeString, mark_safe
 
-from dashboard.figures import price, size
+from dashboard.figures import price, price_decimals, size
 from dashboard.panels.base import Context, PanelKind, Scope, Snapshots, Variant
 from market.topics import BOOK, TICKER, TRADES
 from market.types import Book, Instrument, Level, Side, Trade
@@ -80,7 +80,11 @@ def _book(variant: Variant, snapshots: Snapshots) -> Context:
     }
     if len(best) == 2:
         spread = best[1].price - best[0].price
-        context |= {"spread": spread, "spread_ratio": spread / best[1].price if spread else spread}
+        context |= {
+            "is_crossed": spread < 0,
+            "spread": f"{spread:,.{price_decimals(instrument, best[0].price)}f}",
+            "spread_ratio": spread / best[1].price if spread else spread,
+        }
     if option == DEPTH_CHART:
         return context | {"is_chart": True} | _depth_chart(book)
     bids, asks, step = book.bids[:BOOK_ROWS], book.asks[:BOOK_ROWS], tick * int(option)
