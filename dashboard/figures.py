@@ -9,7 +9,7 @@ from django.utils.safestring import SafeString, mark_safe
 
 from dashboard.memo import memo
 from market.decimals import plain
-from market.types import Instrument, Order, coin_of
+from market.types import Instrument, InstrumentKind, Order, coin_of
 
 register = template.Library()
 register.tag(memo)
@@ -56,6 +56,12 @@ def size(value: Decimal | None, instrument: Instrument | None) -> str:
     if not isinstance(value, Decimal):
         return UNKNOWN
     return _at(value, max(decimals_of(value), decimals_of(instrument.lot) if instrument else 0))
+
+
+@register.filter
+def size_unit(instrument: Instrument) -> str:
+    """What its contract size counts."""
+    return instrument.quote if instrument.kind is InstrumentKind.INVERSE else instrument.base
 
 
 def _money_decimals(value: Decimal, unit: str | Instrument | None) -> int:

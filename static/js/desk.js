@@ -1,4 +1,5 @@
 // The desk's own behaviour: the book's link to the order form, the picker and the tab's title.
+import { fill } from "./forms.js";
 
 const PARAMETER_OF = { chart: "interval", book: "book", history: "history" };
 const YEAR_SECONDS = 31536000;
@@ -21,7 +22,7 @@ book?.addEventListener("click", ({ target }) => {
   if (!form || !price) return;
   form.elements.type.value = "limit";
   form.dispatchEvent(new Event("change", { bubbles: true }));
-  form.elements.price.value = price;
+  fill(form.elements.price, price);
   form.elements.quantity.focus();
 });
 
@@ -68,6 +69,10 @@ picker.addEventListener("keydown", (event) => {
   stops[stops.indexOf(event.target) + move]?.focus();
 });
 picker.addEventListener("click", ({ target }) => target === picker && picker.close());
+
+document.querySelector(".jumps").addEventListener("click", ({ target }) => {
+  if (target.dataset.jump) document.querySelector(target.dataset.jump).scrollIntoView();
+});
 
 if (ticker) {
   const address = new URL(location);

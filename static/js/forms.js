@@ -1,8 +1,16 @@
 // What order forms do in the browser. The server checks everything again.
 
+export function fill(field, value) {
+  field.value = value;
+  field.dispatchEvent(new Event("input", { bubbles: true }));
+}
+
 function matchFieldsToChoices(form) {
   const { type, price, post_only: postOnly, leverage, margin_mode: mode, effect } = form.elements;
   const isMarket = type.value === "market";
+  // A market order must not seem to have a price. What was typed comes back with the limit.
+  if (isMarket && !price.disabled) [price.dataset.typed, price.value] = [price.value, ""];
+  if (!isMarket && price.disabled) price.value = price.dataset.typed ?? "";
   price.disabled = isMarket;
   price.placeholder = isMarket ? "Market" : "";
   if (postOnly) postOnly.disabled = isMarket;
@@ -22,6 +30,7 @@ document.addEventListener("htmx:afterSwap", ({ target }) => {
   const inputs = fields.filter((field) => field instanceof HTMLElement);
   for (const input of inputs) input.ariaInvalid = "true";
   inputs[0]?.focus();
+  target.scrollIntoView({ block: "nearest" });
 });
 
 document.addEventListener("htmx:beforeSend", ({ target }) => {
@@ -37,10 +46,10 @@ document.addEventListener("deskwatch:spent", ({ detail }) => {
 });
 
 document.addEventListener("deskwatch:sized", ({ target, detail }) => {
-  target.closest("form").elements.quantity.value = detail.quantity;
+  fill(target.closest("form").elements.quantity, detail.quantity);
 });
 
 document.addEventListener("click", ({ target }) => {
   const part = target.closest("[data-quantity]");
-  if (part) part.form.elements.quantity.value = part.dataset.quantity;
+  if (part) fill(part.form.elements.quantity, part.dataset.quantity);
 });

@@ -4,7 +4,8 @@ import signal
 import pytest
 from playwright.sync_api import expect
 
-from accounts.models import User
+from accounts.models import Account, User
+from tests.desk import BTC_INVERSE
 from tests.people import PASSWORD
 from tests.waiting import until
 
@@ -204,13 +205,50 @@ def test_an_expired_login_leads_to_the_login_page(desk, account, visit):
 
 def test_on_a_phone_positions_cancel_and_halt_come_first(desk, sandbox, visit):
     desk.go_live(desk.add_account(sandbox, "main"))
+    Account.objects.update(name="A name that is far too long for the picker")
     page = visit(desk.trader, "/desk/", width=390, height=844, has_touch=True, is_mobile=True)
     expect(panel(page, "positions").locator("tbody tr").first).to_be_in_viewport()
     page.get_by_role("button", name="Halt").tap()
     expect(page.locator(".mode .badge")).to_have_text("Halted")
+    expect(page.locator("summary .badge.play")).to_be_in_viewport(ratio=1)
+    page.get_by_role("button", name="Trade", exact=True).tap()
+    expect(page.locator(".mode-note")).to_contain_text("Halted")
+    expect(page.locator(".mode-note")).to_be_in_viewport()
     page.locator('[data-action="cancel"]').first.tap()
     until(lambda: len(sandbox.control.open_orders("main")) == 4)
     assert page.evaluate("document.documentElement.scrollWidth") == 390
+
+
+def test_on_a_small_laptop_cancel_close_and_a_problem_are_in_sight(desk, sandbox, visit):
+    desk.go_live(desk.add_account(sandbox, "main"))
+    page = visit(desk.trader, "/desk/", width=1200, height=700)
+    for name in ("Cancel", "Close…"):
+        expect(page.get_by_role("button", name=name, exact=True).first).to_be_in_viewport(ratio=0.9)
+    enter_order(page, "1,250", "1")
+    expect(page.locator("#order-problems .problem")).to_be_in_viewport(ratio=0.9)
+
+
+def test_the_form_says_what_an_order_comes_to_while_it_is_typed(desk, account, sandbox, visit):
+    page = visit(desk.trader, "/desk/")
+    worth, price = page.locator(".worth"), page.locator("[name=price]")
+    page.fill("[name=quantity]", "3")
+    price.fill("49001")
+    expect(worth).to_have_text("0.03 BTC ≈ 1,470.03 USDT")
+    price.fill("49,000")
+    expect(worth).to_have_text("0.03 BTC")
+    page.get_by_label("Market", exact=True).check()
+    expect(price).to_have_value("")
+    sandbox.control.set_price("BTC/USDT", 51000)
+    expect(worth).to_have_text("0.03 BTC ≈ 1,530 USDT")
+    page.get_by_label("Limit", exact=True).check()
+    expect(price).to_have_value("49,000")
+
+    page.goto(f"/desk/{account.pk}/?symbol={BTC_INVERSE}")
+    page.fill("[name=quantity]", "1000")
+    page.get_by_label("Market", exact=True).check()
+    expect(worth).to_have_text("1,000 USD ≈ 0.02 BTC")
+    sandbox.control.down()
+    expect(worth).to_have_text("1,000 USD")
 
 
 def test_a_server_that_goes_silent_turns_the_page_stale_until_it_is_back(
