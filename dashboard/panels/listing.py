@@ -32,6 +32,8 @@ COLUMNS = {
     "open_interest": "Open interest",
     "signal": "Signal",
 }
+# Left out where the venue gives them for no instrument at all.
+OPTIONAL_COLUMNS = ("funding_rate", "open_interest", "signal")
 NOT_OFFERED = Status(State.ERROR, "This venue does not publish a list of all its markets.")
 
 
@@ -128,11 +130,14 @@ def _markets(variant: Variant, snapshots: Snapshots) -> Context:
     matching = _matching(tickers, instruments, view)
     directions = {view.sort: "ascending", view.sort[1:]: "descending"}
     desk_route = "desk" if ref.account else "my-desk"
+    absent = {c for c in OPTIONAL_COLUMNS if all(getattr(t, c) is None for t in tickers)}
     return {
         "view": view,
+        "absent": absent,
         "headings": [
             (label, ref.with_option(view.after_click_on(column).option), directions.get(column))
             for column, label in COLUMNS.items()
+            if column not in absent
         ],
         "rows": [
             (t, instruments.get(t.symbol), _name(t, instruments), t.symbol in view.favourites)

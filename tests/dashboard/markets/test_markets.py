@@ -56,7 +56,12 @@ def test_a_long_list_is_capped_and_search_and_favourites_reach_the_rest():
     assert symbols(drawn(tickers, "only=1&f=7&f=2")) == ["7", "2"]
     assert "No instrument matches “&lt;zz&gt;”" in drawn(tickers, "q=<zz>")
     assert symbols(drawn(tickers, "sort=__class__&odd")) == symbols(whole)
-    assert "ETH/USDT — — — — — —" in text_of(drawn(tickers, "q=eth"))
+
+
+def test_an_unknown_figure_is_a_dash_and_a_column_that_the_venue_lacks_is_left_out():
+    tickers = [Ticker(symbol="1", funding_rate=Decimal(0)), Ticker(symbol="2")]
+
+    assert text_of(drawn(tickers, "q=eth")).endswith("Volume Funding ETH/USDT — — — —")
 
 
 def test_statistics_show_turnover_coin_prices_and_fiat_rates():
