@@ -1,6 +1,7 @@
 """The lists of orders, fills, notices and audit entries, and their exports."""
 
 from dataclasses import dataclass
+from datetime import timedelta
 from typing import Any
 
 from django.http import Http404, HttpResponse, HttpResponseBase, QueryDict, StreamingHttpResponse
@@ -34,6 +35,7 @@ HISTORY = (
     Register("notices", "history/notices/", NoticeFilter, export.NOTICE_COLUMNS),
 )
 AUDIT = Register("audit", "audit/", AuditFilter, export.AUDIT_COLUMNS)
+LONGEST_USUAL_LAG = timedelta(minutes=2)
 _KEPT_BETWEEN_TABS = ("account", "instrument", "since", "until", "tz")
 
 
@@ -49,6 +51,17 @@ def _place(request: Request, name: str) -> Key | None:
         raise Http404("No such page.") from None
 
 
+def _synced(asked: RecordFilter) -> dict[str, Any]:
+    """One time for all the accounts that keep up, and the name of each that does not."""
+    recently, times, behind = timezone.now() - LONGEST_USUAL_LAG, [], []
+    for account in asked.chosen_accounts:
+        if account.searched_until and account.searched_until > recently and not account.idle_reason:
+            times.append(account.searched_until)
+        else:
+            behind.append((asked.account_choices[str(account.pk)], account))
+    return {"synced_until": min(times, default=None), "behind": behind}
+
+
 def _page(
     request: Request, register: Register, asked: RecordFilter, selection: Selection | None
 ) -> HttpResponse:
@@ -61,7 +74,7 @@ def _page(
         "is_filtered": bool(asked.ticked) or asked.form.has_changed(),
         "ticked_names": [n for value, n in asked.account_choices.items() if value in asked.ticked],
         "tabs": [(r.name, _link(f"records-{r.name}", query, _KEPT_BETWEEN_TABS)) for r in HISTORY],
-        "synced": [(asked.account_choices[str(a.pk)], a) for a in asked.chosen_accounts],
+        **_synced(asked),
         "unfiltered": reverse(route),
         "newest": _link(route, query, names),
     }

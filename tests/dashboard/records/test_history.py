@@ -1,6 +1,8 @@
 from datetime import timedelta
+from functools import partial
 from itertools import pairwise
 
+from django.utils import timezone
 from msgspec import structs
 
 from accounts.models import Role, Share
@@ -53,7 +55,7 @@ def test_filters_combine_and_a_name_finds_its_symbol_on_each_venue(desk, add_acc
     assert found(account=third.pk, side="sell") == set()
     page = text_of(desk.owner.get("/history/", account=first.pk))
     assert "Buy 50,000.0 — — / 2 Filled trader" in page
-    assert "a never" in page
+    assert "a is paused, and has never been synced" in page
 
 
 def test_days_are_the_persons_else_the_browsers_and_the_zone_is_named(desk, add_account):
@@ -123,3 +125,19 @@ def test_fills_say_who_placed_and_notices_who_acknowledged(desk, add_account):
     assert "Seen trader" in seen and "Fresh" not in seen
     fresh = text_of(desk.owner.get("/history/notices/", status="unacknowledged"))
     assert "<b>Fresh</b> Not yet" in fresh and "Seen" not in fresh
+
+
+def test_accounts_whose_history_is_behind_are_named(desk, add_account):
+    now, add = timezone.now(), partial(add_account, sealed_credentials="never opened")
+    add("Fresh", searched_until=now)
+    assert f"Synced with the venue up to {now:%Y-%m-%d %H:%M:%S}" in text_of(
+        desk.owner.get("/history/")
+    )
+
+    add("Late", searched_until=now - timedelta(hours=1))
+    add("New")
+    add("Moved", searched_until=now, confirmed_endpoint="")
+    page = text_of(desk.owner.get("/history/"))
+    assert f"Late is synced only up to {now - timedelta(hours=1):%Y-%m-%d %H:%M:%S}" in page
+    assert "New has never been synced" in page and "Moved is paused" in page
+    assert "The rest is synced" in page and "Fresh is" not in page
