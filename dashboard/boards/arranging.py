@@ -3,19 +3,8 @@
 from django.db import transaction
 
 from dashboard.boards.models import MOST_TILES, Board, Tile
+from dashboard.panels import KINDS
 from dashboard.panels.ref import PanelRef
-
-# Width and height, for a panel that has just been added.
-USUAL_SIZE = (6, 6)
-SIZE_OF = {
-    "positions": (12, 4),
-    "overview": (12, 8),
-    "equity": (6, 8),
-    "ticker": (6, 2),
-    "chart": (6, 8),
-    "book": (3, 8),
-    "trades": (3, 8),
-}
 
 
 class BoardFull(Exception):
@@ -33,7 +22,7 @@ def add_tile(board: Board, ref: PanelRef, size: tuple[int, int] | None = None) -
     tiles = _locked_tiles(board)
     if len(tiles) >= MOST_TILES:
         raise BoardFull(f"A board holds {MOST_TILES} panels. Remove one, or start another board.")
-    width, height = size or SIZE_OF.get(ref.kind, USUAL_SIZE)
+    width, height = size or KINDS[ref.kind].board_size
     return board.tiles.create(
         position=tiles[-1].position + 1 if tiles else 0,
         width=width,

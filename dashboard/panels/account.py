@@ -155,6 +155,7 @@ KINDS = (
         Scope.ACCOUNT,
         lambda v: {"positions": POSITIONS.of(v.seat.source)},
         _positions,
+        board_size=(12, 4),
     ),
     PanelKind(
         "orders",

@@ -41,6 +41,7 @@ class PanelKind:
     needs_symbol: bool = False
     takes_currency: bool = False  # Left empty, its option is the person's currency.
     is_placeable: bool = True  # False for the parts of a page that nobody would put on a board.
+    board_size: tuple[int, int] = (6, 6)  # Columns, of 12, and rows, when it is added.
 
     @property
     def template(self) -> str:

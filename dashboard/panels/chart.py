@@ -83,6 +83,7 @@ KINDS = (
         lambda v: {"candles": LAST_CANDLES.of(v.market.source, v.ref.symbol, _interval(v))},
         _chart,
         needs_symbol=True,
+        board_size=(6, 8),
     ),
     PanelKind(
         "past_bars",

@@ -126,6 +126,7 @@ KINDS = (
         Scope.MARKET,
         lambda v: {"ticker": TICKER.of(v.market.source, v.ref.symbol)},
         needs_symbol=True,
+        board_size=(6, 2),
     ),
     PanelKind(
         "book",
@@ -134,6 +135,7 @@ KINDS = (
         lambda v: {"book": BOOK.of(v.market.source, v.ref.symbol)},
         _book,
         needs_symbol=True,
+        board_size=(3, 8),
     ),
     PanelKind(
         "trades",
@@ -142,5 +144,6 @@ KINDS = (
         lambda v: {"trades": TRADES.of(v.market.source, v.ref.symbol)},
         _trades,
         needs_symbol=True,
+        board_size=(3, 8),
     ),
 )

@@ -113,9 +113,25 @@ def _equity(variant: Variant, snapshots: Snapshots) -> Context:
 
 
 KINDS = (
-    PanelKind("overview", "Accounts", Scope.EVERY_ACCOUNT, _topics, _overview, takes_currency=True),
+    PanelKind(
+        "overview",
+        "Accounts",
+        Scope.EVERY_ACCOUNT,
+        _topics,
+        _overview,
+        takes_currency=True,
+        board_size=(12, 8),
+    ),
     PanelKind(
         "exposure", "Net exposure", Scope.EVERY_ACCOUNT, _topics, _exposure, takes_currency=True
     ),
-    PanelKind("equity", "Equity and PnL", Scope.ACCOUNT, _topics, _equity, takes_currency=True),
+    PanelKind(
+        "equity",
+        "Equity and PnL",
+        Scope.ACCOUNT,
+        _topics,
+        _equity,
+        takes_currency=True,
+        board_size=(6, 8),
+    ),
 )
