@@ -17,11 +17,11 @@ from dashboard.boards.forms import (
     TileForm,
     placeable_kinds,
     sources_of,
-    venue_of,
 )
 from dashboard.boards.layout import Layout
 from dashboard.boards.models import MOST_TILES, Board
 from dashboard.boards.views import board_context
+from dashboard.desk.places import venue_of
 from dashboard.live.first_load import WAIT_SECONDS
 from dashboard.panels.chart import DEFAULT_INTERVAL
 from dashboard.web import Request, dialog, problems_reply, toast

@@ -6,7 +6,7 @@ from accounts.access import accesses
 from accounts.instruments import UnknownInstrument, find_instrument
 from accounts.models import Account, User
 from dashboard.boards.models import HEIGHTS, MOST_TILES, OPTION_LENGTH, WIDTHS, Board
-from dashboard.desk.views import public_venues
+from dashboard.desk.places import public_venues, venue_of
 from dashboard.panels import KINDS
 from dashboard.panels.base import PanelKind, Scope
 from dashboard.panels.ref import PanelRef
@@ -24,10 +24,6 @@ def sources_of(user: User) -> dict[str, Account | Venue]:
     accounts = [access.account for access in accesses(user).values()]
     places: list[Account | Venue] = [*accounts, *public_venues()]
     return {where.source: where for where in places}
-
-
-def venue_of(where: Account | Venue) -> Venue:
-    return where.venue if isinstance(where, Account) else where
 
 
 class BoardForm(forms.ModelForm):  # type: ignore[type-arg]

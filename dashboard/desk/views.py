@@ -1,20 +1,18 @@
 """The desk: one account, or one public market, and one instrument."""
 
 from typing import Any
-from urllib.parse import urlencode
 
-from django.http import Http404, HttpResponse
+from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
-from django.urls import reverse
 from django.utils import timezone
 from django.views.decorators.http import require_GET, require_POST
-from django_htmx.http import HttpResponseClientRefresh
 
 from accounts.access import Access, accesses
 from accounts.instruments import UnknownInstrument, find_instrument, market_source
 from accounts.models import Account, AuditEntry, Role, User
 from accounts.topics import nudge
 from accounts.trading.reading import Reading
+from dashboard.desk.places import desk_url, public_venue, public_venues, venue_of
 from dashboard.live.first_load import render_panels
 from dashboard.panels.ref import PanelRef
 from dashboard.trading.forms import PERCENTS, OrderForm
@@ -23,25 +21,8 @@ from market.models import Listing, Venue
 from market.types import Instrument
 from market.venues.base import Feature
 
-PICKER_ROWS = 40
 # The query parameter, and the cookie of the same name, that hold each panel's option.
 OPTION_OF = {"chart": "interval", "book": "book", "history": "history"}
-
-
-def desk_url(where: Account | Venue, symbol: str = "") -> str:
-    page = reverse("desk" if isinstance(where, Account) else "market-desk", args=[where.pk])
-    return f"{page}?{urlencode({'symbol': symbol})}" if symbol else page
-
-
-def public_venues() -> list[Venue]:
-    return [venue for venue in Venue.objects.all() if venue.has_public_data]
-
-
-def public_venue(venue_id: int) -> Venue:
-    venue = get_object_or_404(Venue, pk=venue_id)
-    if not venue.has_public_data:
-        raise Http404("This venue's quotes need an account.")
-    return venue
 
 
 @require_GET
@@ -109,7 +90,7 @@ def _order_form(account: Account, instrument: Instrument) -> OrderForm:
 
 
 def _desk(request: Request, where: Account | Venue, access: Access | None) -> HttpResponse:
-    venue = where.venue if isinstance(where, Account) else where
+    venue = venue_of(where)
     instrument, problem = _chosen_instrument(request, where)
     _remember(request.user, where, instrument)
     refs = _refs(request, where, instrument.symbol if instrument else "")
@@ -128,35 +109,6 @@ def _desk(request: Request, where: Account | Venue, access: Access | None) -> Ht
     if access and access.can_trade and instrument:
         context |= {"form": _order_form(access.account, instrument), "percents": PERCENTS}
     return render(request, "desk/desk.html", context)
-
-
-def _picker(request: Request, where: Account | Venue) -> HttpResponse:
-    text = request.GET.get("symbol", "").strip()
-    venue = where.venue if isinstance(where, Account) else where
-    found = list(Listing.objects.search(market_source(where), text)[: PICKER_ROWS + 1])
-    if "HX-Request" not in request.headers:  # Enter was pressed: open the first match.
-        return redirect(desk_url(where, found[0].symbol if found and text else text))
-    if found and "waiting" in request.GET:
-        return HttpResponseClientRefresh()
-    context = {
-        "instruments": [listing.instrument for listing in found[:PICKER_ROWS]],
-        "has_more": len(found) > PICKER_ROWS,
-        "text": text,
-        "can_look_up": Feature.SYMBOL_LOOKUP in venue.capabilities.features,
-        "desk_url": desk_url(where),
-    }
-    return render(request, "desk/instruments.html", context)
-
-
-@require_GET
-@for_account(Role.VIEWER)
-def account_instruments(request: Request, access: Access) -> HttpResponse:
-    return _picker(request, access.account)
-
-
-@require_GET
-def market_instruments(request: Request, venue_id: int) -> HttpResponse:
-    return _picker(request, public_venue(venue_id))
 
 
 @require_POST

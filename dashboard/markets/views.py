@@ -12,7 +12,7 @@ from django_htmx.http import trigger_client_event
 from accounts.access import accesses
 from accounts.instruments import market_source
 from accounts.models import Account, User
-from dashboard.desk.views import desk_url, public_venue
+from dashboard.desk.places import desk_url, public_venue
 from dashboard.live.first_load import render_panels
 from dashboard.panels.listing import LONGEST_SEARCH, View
 from dashboard.panels.ref import PanelRef, Viewpoint

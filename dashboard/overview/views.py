@@ -8,7 +8,7 @@ from msgspec import json
 from accounts.access import Access, accesses
 from accounts.equity import history
 from accounts.models import Role
-from dashboard.desk.views import public_venues
+from dashboard.desk.places import public_venues
 from dashboard.live.first_load import render_panels
 from dashboard.panels.overview import DEFAULT_SPAN, SPANS
 from dashboard.panels.ref import PanelRef

@@ -11,7 +11,7 @@ from django.views.decorators.http import require_GET
 from accounts.access import Access
 from accounts.connections import ask_venue
 from accounts.models import Account, Role
-from dashboard.desk.views import desk_url
+from dashboard.desk.places import desk_url
 from dashboard.web import Request, for_account
 from market.models import Listing
 from market.types import Order
