@@ -122,7 +122,8 @@ def test_a_panel_that_may_not_be_seen_leaves_no_trace_even_in_a_copy(desk, futur
 
 def test_removed_accounts_venues_and_kinds_look_like_unshared_ones(desk, futures):
     refs = (PanelRef("orders", futures.pk), PanelRef.of_market("book", futures, "10"))
-    board = make_board(desk.owner, *refs, PanelRef("retired"))
+    board = make_board(desk.owner, *refs, PanelRef("overview"))
+    board.tiles.filter(kind="overview").update(kind="retired")
     futures.delete()
     futures.venue.delete()
     assert [page.count(DENIED) for page in pages_of(desk.owner, board)] == [3, 3, 3]
