@@ -43,6 +43,14 @@ class NotAvailable(Rejected):
     """No such instrument or order, no entitlement to it, or a subscription that stays silent."""
 
 
+class FellSilent(NotAvailable):
+    """Data stopped at the Unix time `since`, while pongs went on vouching for the stream."""
+
+    def __init__(self, message: str, since: float) -> None:
+        super().__init__(message)
+        self.since = since
+
+
 class Unsupported(Rejected):
     def __init__(self, message: str = "This venue does not offer that.") -> None:
         super().__init__(message)

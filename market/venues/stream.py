@@ -10,7 +10,14 @@ from typing import Any, Generic, Protocol, TypeVar
 
 from msgspec import Struct
 
-from market.venues.errors import CredentialsExpired, Rejected, Throttled, Unreachable, VenueError
+from market.venues.errors import (
+    CredentialsExpired,
+    FellSilent,
+    Rejected,
+    Throttled,
+    Unreachable,
+    VenueError,
+)
 
 logger = logging.getLogger(__name__)
 
@@ -149,6 +156,8 @@ class Stream(Generic[E]):
         except Exception as cause:
             # Reported before the clean-up, which can be slow while the screen still says live.
             error = as_venue_error(cause, self.name)
+            if isinstance(error, FellSilent):
+                self.last_good = error.since
             if str(error) != self.status.detail:
                 logger.warning("%s is down: %s", self.name, error)
             self._report(failure_status(error, self.last_good))

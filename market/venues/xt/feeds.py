@@ -1,6 +1,7 @@
 """What one socket knows about its symbol, and the streams that follow each part of it."""
 
 import asyncio
+import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -37,8 +38,12 @@ class Feed(Generic[E]):
         self._started = asyncio.Event()
 
     @property
+    def silent_seconds(self) -> float:
+        return math.inf if self._confirmed_at is None else monotonic() - self._confirmed_at
+
+    @property
     def is_fresh(self) -> bool:
-        return self._confirmed_at is not None and monotonic() - self._confirmed_at < DEAD_SECONDS
+        return self.silent_seconds < DEAD_SECONDS
 
     @property
     def has_died(self) -> bool:

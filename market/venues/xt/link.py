@@ -1,6 +1,7 @@
 """The market socket. It carries one symbol, because a second subscription replaces the first."""
 
 import asyncio
+import time
 from abc import abstractmethod
 from collections.abc import Callable
 from typing import Any, Literal, TypeVar
@@ -9,7 +10,7 @@ import msgspec
 from websockets.asyncio.client import ClientConnection
 
 from market.types import Ticker
-from market.venues.errors import NotAvailable, Unreachable
+from market.venues.errors import FellSilent, NotAvailable, Unreachable
 from market.venues.links import Link
 from market.venues.stream import Sink
 from market.venues.wire.sockets import close_socket, open_socket, socket_errors
@@ -103,7 +104,8 @@ class XtLink(Link):
         if self._was_refused:
             raise self._refusal()
         if feed.has_died:
-            raise NotAvailable(f"The venue has stopped sending {what} for {self.symbol}.")
+            message = f"The venue has stopped sending {what} for {self.symbol}."
+            raise FellSilent(message, time.time() - feed.silent_seconds)
         # Other streams may keep this socket open, and then a retry would ask for nothing.
         await self._send(self._request)
         raise NotAvailable(

@@ -207,9 +207,7 @@ class _Frames:
             return True
         if str(frame.get("code", 0)) != "0":
             raise Unreachable("The venue refused the subscription.")
-        if (
-            "code" in frame
-        ):  # An acknowledgement, which ccxt trips over on the spot account's socket.
+        if "code" in frame:  # An acknowledgement, which ccxt trips over on the spot account.
             return False
         return frame.get("topic") != "depth_update" or self._is_news(frame["data"])
 

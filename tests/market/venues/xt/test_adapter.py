@@ -1,6 +1,7 @@
 """The adapter against the sandbox face, over real sockets."""
 
 import asyncio
+import time
 from contextlib import asynccontextmanager
 from decimal import Decimal
 from functools import partial
@@ -205,11 +206,13 @@ async def test_pongs_vouch_for_a_stream_but_do_not_hide_its_silence(sandbox, ada
     async with follow(adapter.watch_book) as book:
         await live(book)
         sandbox.control.set_options(muted=EVERYTHING)
-        signs = []
-        book.alive = lambda: signs.append(True)
-        await eventually(lambda: len(signs) >= 5)
+        sandbox.control.send_frame("not JSON")  # It queues behind the last of the data.
+        await eventually(lambda: book.skipped)
+        silent_from = time.time()
+        await eventually(lambda: book.last_good > silent_from + 0.1)
         impatient()
         await error(book, "has stopped sending order book for btc_usdt")
+        assert book.status.since <= silent_from
 
 
 async def test_a_dead_book_on_a_living_socket_is_not_served_again_until_it_moves(
