@@ -8,7 +8,7 @@ from django.db.models import Max
 
 from accounts.keys import set_keys
 from accounts.models import Account, Role, Share, User
-from accounts.topics import EXPOSURE, HISTORY, ORDERS, POSITIONS
+from accounts.topics import ASSETS, EXPOSURE, HISTORY, ORDERS, POSITIONS
 from accounts.vault import ensure_key
 from accounts.worker.supervisor import run_workers
 from dashboard.live.relay import relay
@@ -86,7 +86,7 @@ class Desk:
     def go_live(self, *accounts):
         self.workers.start()
         for account in accounts:
-            for kind in (POSITIONS, ORDERS, HISTORY, EXPOSURE):
+            for kind in (POSITIONS, ASSETS, ORDERS, HISTORY, EXPOSURE):
                 self.live(kind.of(account.source))
             until(Listing.objects.filter(source=account.market_source).exists)
 
@@ -96,8 +96,10 @@ class Desk:
         seen = account.intents.aggregate(at=Max("seen_at"))["at"]
 
         def is_settled(exposure):
-            resting = len(self.live(ORDERS.of(account.source)).rows)
-            return len(exposure.working) == resting and (not seen or exposure.as_of >= seen)
+            orders = [row.order for row in self.live(ORDERS.of(account.source)).rows]
+            counted = [order for order in orders if not (order.closing and order.type == "other")]
+            only_rest = [each.is_resting for each in exposure.working] == [True] * len(counted)
+            return only_rest and (not seen or exposure.as_of >= seen)
 
         self.live(EXPOSURE.of(account.source), is_settled)
 

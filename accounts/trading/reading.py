@@ -24,9 +24,9 @@ class Reading:
 
     @classmethod
     def take(
-        cls, account: Account, symbols: Iterable[str] = (), seconds: float = WAIT_SECONDS
+        cls, account: Account, symbols: Iterable[str] = (), seconds: float | None = None
     ) -> "Reading":
-        wanted = sorted(set(symbols))
+        wanted, seconds = sorted(set(symbols)), WAIT_SECONDS if seconds is None else seconds
         topics: list[Topic[Any]] = [TICKER.of(account.market_source, symbol) for symbol in wanted]
         *tickers, exposure = on_loop(hub.read_all([*topics, EXPOSURE.of(account.source)], seconds))
         return cls(exposure, dict(zip(wanted, tickers, strict=True)))

@@ -8,7 +8,7 @@ import pytest
 from django.db import connection
 from django.utils import timezone
 
-from accounts.alerts import deliveries
+from accounts.alerts import deliveries, sending
 from accounts.alerts.kind import Message
 from accounts.alerts.models import Delivery, Rule
 from accounts.alerts.rules import Superseded, advance
@@ -63,6 +63,7 @@ def test_a_stuck_destination_holds_up_no_other_and_a_failing_one_is_given_up_vis
     desk, idle, make_receiver, monkeypatch
 ):
     monkeypatch.setattr(deliveries, "MOST_ATTEMPTS", 3)
+    monkeypatch.setattr(sending, "SOCKET_SECONDS", sending.SEND_SECONDS)  # Stuck, not timed out.
     stuck, failing, working = (make_receiver().open() for _ in range(3))
     stuck.may_answer.clear()
     failing.status = 500

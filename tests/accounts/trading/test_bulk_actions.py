@@ -4,8 +4,10 @@ import pytest
 
 from accounts.models import Account, AuditEntry, Mode
 from accounts.topics import EXPOSURE, HISTORY, ORDERS, POSITIONS
+from market.models import Listing
 from tests.desk import BTC, ETH
 from tests.people import outcomes_of, text_of
+from tests.waiting import until
 
 
 @pytest.fixture
@@ -160,6 +162,7 @@ def test_a_position_can_be_closed_while_the_orders_cannot_be_read(desk, sandbox)
     account = desk.add_account(sandbox, "main")
     desk.workers.start()
     desk.live(POSITIONS.of(account.source), lambda held: all(h.value for h in held))
+    until(Listing.objects.filter(symbol=ETH).exists)
     path = f"/accounts/{account.pk}/positions/close/?symbol={ETH}&direction=short"
     review = desk.trader.post(path, token="a" * 32, type="market", quantity="60")
     assert outcomes_of(desk.trader.confirm(account, review)) == ["accepted"]

@@ -6,7 +6,7 @@ from decimal import Decimal as D
 import pytest
 
 from accounts.models import Mode
-from accounts.topics import ASSETS, EXPOSURE, ORDERS
+from accounts.topics import EXPOSURE, ORDERS
 from tests.people import outcomes_of, text_of
 from tests.waiting import until
 
@@ -39,12 +39,13 @@ def set_mode(account, mode):
 
 
 def settled(desk, account, condition):
-    return desk.live(EXPOSURE.of(account.source), lambda e: not e.working and condition(e))
+    return desk.live(
+        EXPOSURE.of(account.source), lambda e: e.wallet and not e.working and condition(e)
+    )
 
 
 def test_spot_is_bought_sold_and_cancelled_from_its_own_wallet(desk, account, sandbox):
     trader, truth = desk.trader, sandbox.control
-    desk.live(ASSETS.of(account.source))
     # Half of the spot wallet's 10,000, at 40,000 plus a fee of 0.2%. Futures hold 100,000.
     assert sized(desk, account, SPOT, side="buy", percent=50, price=40_000) == D("0.12475")
     refused = trader.order(account, symbol=SPOT, quantity="0.1", price=None)
@@ -95,10 +96,10 @@ def test_hedged_legs_are_sized_opened_closed_and_flattened_with_their_stops(desk
     truth.call("add_stop", account="empty", symbol="ETH/USDT:USDT", kind="profit", **terms)
     account = desk.add_account(sandbox)
     desk.go_live(account)
-    desk.live(ASSETS.of(account.source))
 
     def holds(**legs):
         assert {p["leg"]: p["quantity"] for p in truth.positions("empty")} == legs
+        desk.settle(account)
         desk.live(
             EXPOSURE.of(account.source),
             lambda e: (

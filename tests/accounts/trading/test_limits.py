@@ -20,6 +20,8 @@ def change(account, **fields):
 
 def hold(desk, account, sandbox, quantity, symbol="BTC/USDT"):
     sandbox.control.place("empty", symbol, "buy", quantity, None)
+    # The position can arrive before its order, whose fill then counts again until a reload.
+    until(account.orders.filter(status="filled").exists)
     desk.live(EXPOSURE.of(account.source), lambda e: e.positions and not e.working)
 
 

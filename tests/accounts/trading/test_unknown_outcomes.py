@@ -21,8 +21,8 @@ def outcome():
 
 @pytest.mark.parametrize("how", ["cut", "502", "timeout"])
 def test_a_lost_reply_is_unknown_until_the_order_is_found(desk, account, sandbox, how):
-    desk.workers.stop()
     review = desk.trader.review(account)
+    desk.workers.stop()
     sandbox.control.fault("lose_reply", how=how, **PLACING)
     reply = desk.trader.confirm(account, review, override_stale="on")
     assert outcomes_of(reply) == outcomes_of(desk.trader.confirm(account, review)) == ["unknown"]

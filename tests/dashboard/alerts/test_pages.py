@@ -4,6 +4,7 @@ from accounts.alerts.models import Delivery, Destination, Rule
 from accounts.models import AuditEntry
 from accounts.vault import unseal
 from dashboard.demo.alerts import seed_alerts
+from market.topics import TICKER
 from tests.alerts import TOKEN, add_destination, add_rule
 from tests.desk import BTC
 from tests.people import text_of
@@ -19,6 +20,7 @@ def actions():
 
 
 def test_traders_manage_rules_and_bad_input_is_explained(desk, account):
+    desk.live(TICKER.of(account.market_source, BTC))
     base = f"/accounts/{account.pk}/alerts"
     price = {"instrument": " btcusdt ", "direction": "up", "threshold": "51 000"}
     for kind, fields, problem in [
