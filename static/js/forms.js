@@ -5,16 +5,21 @@ export function fill(field, value) {
   field.dispatchEvent(new Event("input", { bubbles: true }));
 }
 
+// A figure that will not be sent must not be shown. It comes back when it applies again.
+function setAside(field, isUnused, placeholder) {
+  if (isUnused === field.disabled) return;
+  if (isUnused) field.dataset.typed = field.value;
+  field.value = isUnused ? "" : (field.dataset.typed ?? "");
+  field.placeholder = isUnused ? placeholder : "";
+  field.disabled = isUnused;
+}
+
 function matchFieldsToChoices(form) {
   const { type, price, post_only: postOnly, leverage, margin_mode: mode, effect } = form.elements;
   const isMarket = type.value === "market";
-  // A market order must not seem to have a price. What was typed comes back with the limit.
-  if (isMarket && !price.disabled) [price.dataset.typed, price.value] = [price.value, ""];
-  if (!isMarket && price.disabled) price.value = price.dataset.typed ?? "";
-  price.disabled = isMarket;
-  price.placeholder = isMarket ? "Market" : "";
+  setAside(price, isMarket, "Market");
   if (postOnly) postOnly.disabled = isMarket;
-  if (leverage) leverage.disabled = mode.value !== "isolated" || effect.value === "close";
+  if (leverage) setAside(leverage, mode.value !== "isolated" || effect.value === "close", "—");
 }
 
 const matchAll = () => document.querySelectorAll("form[data-priced]").forEach(matchFieldsToChoices);

@@ -242,6 +242,9 @@ def test_the_form_says_what_an_order_comes_to_while_it_is_typed(desk, account, s
     expect(worth).to_have_text("0.03 BTC ≈ 1,530 USDT")
     page.get_by_label("Limit", exact=True).check()
     expect(price).to_have_value("49,000")
+    expect(page.locator("[name=leverage]")).to_have_value("")  # A cross order takes the venue's.
+    page.get_by_label("Isolated").check()
+    expect(page.locator("[name=leverage]")).to_have_value("10")
 
     page.goto(f"/desk/{account.pk}/?symbol={BTC_INVERSE}")
     page.fill("[name=quantity]", "1000")
