@@ -62,6 +62,7 @@ def test_a_board_is_built_by_keyboard_on_a_phone_and_rearranged_by_dragging(desk
     page.get_by_label("Interval").select_option("1h")
     page.get_by_label("Instrument", exact=True).press_sequentially("eth")
     expect(page.locator("#found label")).to_have_count(1)
+    expect(page.locator("#found input")).to_be_checked()
     page.keyboard.press("Enter")
     expect(page.locator('.tile [aria-pressed="true"]')).to_have_text("1h")
     expect(page.locator(".legend")).to_contain_text("O ")

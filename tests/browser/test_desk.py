@@ -18,6 +18,7 @@ def panel(page, name):
 
 def expect_all(page, state):
     expect(page.locator(f'[data-panel][data-state="{state}"]')).to_have_count(ALL_PANELS)
+    page.wait_for_load_state()  # Panels come with the page, before the scripts that take keys.
 
 
 def enter_order(page, price, quantity):

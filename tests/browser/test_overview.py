@@ -10,6 +10,7 @@ from accounts.equity.tally import begin
 from dashboard.live.relay import relay
 from market.loop import on_loop
 from tests.equity import hurry_recorder
+from tests.waiting import until
 
 # Whether each column of the equity pane has any of the line's blue in it.
 LINE_COLUMNS = """canvas => {
@@ -52,8 +53,12 @@ def test_the_overview_is_live_row_by_row_and_its_chart_shows_gaps(
     page.get_by_role("button", name="USDT", exact=True).click()
     expect(page).to_have_url(re.compile(r"\?span=1d&currency=USDT$"))
     expect(page.locator(".reading")).to_contain_text(re.compile(r"Equity.99,997.70.USDT.PnL.-2.30"))
-    drawn = page.locator(".plot canvas").first.evaluate(LINE_COLUMNS)
-    assert 0.2 < drawn.count("#") / len(drawn) < 0.45
+
+    def share_drawn():
+        drawn = page.locator(".plot canvas").first.evaluate(LINE_COLUMNS)
+        return drawn.count("#") / len(drawn)
+
+    until(lambda: 0.2 < share_drawn() < 0.45)
 
     page.go_back()
     expect(states).to_have_text(["live", "error"])
