@@ -27,13 +27,13 @@ def flush_to_disk(path: Path) -> None:
         os.close(descriptor)
 
 
-def write_private(path: Path, text: str) -> None:
-    """Replace `path` whole or not at all, readable by its owner alone."""
-    path = path.resolve()
+def write_keys(keys: Sequence[str], path: Path | None = None) -> None:
+    """Replace the file whole or not at all, readable by its owner alone."""
+    path = (path or settings.ENCRYPTION_KEY_FILE).resolve()
     draft = path.with_name(f"{path.name}.{os.getpid()}.new")
     try:
         draft.touch(0o600)
-        draft.write_text(text)
+        draft.write_text("".join(f"{key}\n" for key in keys))
         flush_to_disk(draft)
         if path.exists() and os.geteuid() == 0:
             # After a rotation under sudo, the server must still be able to read it.
@@ -45,10 +45,6 @@ def write_private(path: Path, text: str) -> None:
         with suppress(OSError):
             draft.unlink()
         raise VaultError(f"{path} cannot be written ({error.strerror}).") from None
-
-
-def write_keys(keys: Sequence[str], path: Path | None = None) -> None:
-    write_private(path or settings.ENCRYPTION_KEY_FILE, "".join(f"{key}\n" for key in keys))
 
 
 def new_key() -> str:
@@ -67,6 +63,25 @@ def read_keys() -> list[str]:
             "elsewhere. Nothing was changed. "
             "If it is lost for good, see `deskwatch forget_secrets --help`."
         ) from None
+
+
+def store_supplied_key() -> None:
+    """It goes to the usual file, which a rotation may then change but a restart never does."""
+    supplied, path = settings.SUPPLIED_ENCRYPTION_KEY.split(), settings.ENCRYPTION_KEY_FILE
+    try:
+        for key in supplied:
+            Fernet(key)
+    except ValueError:
+        raise VaultError(
+            "DESKWATCH_ENCRYPTION_KEY is not an encryption key. Copy the text of encryption.key."
+        ) from None
+    if supplied and not path.exists():
+        write_keys(supplied)
+    if supplied and read_keys() != supplied:
+        raise VaultError(
+            f"DESKWATCH_ENCRYPTION_KEY differs from {path}. If the key was rotated, update the "
+            "setting. Otherwise move that file away. Nothing was changed."
+        )
 
 
 @lru_cache(maxsize=1)

@@ -2,11 +2,9 @@
 
 import atexit
 import gc
-import ipaddress
 import logging.config
 import resource
 import sys
-from argparse import ArgumentParser
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -15,9 +13,9 @@ from django.conf import settings
 from django.core.management import CommandError, call_command
 from django.db import connection
 
-from accounts.vault import VaultError, ensure_key
+from accounts.vault import VaultError, ensure_key, store_supplied_key
 from dashboard.operations import joining
-from dashboard.operations.claim import FileClaim, open_claim
+from dashboard.operations.claim import open_claim
 from dashboard.operations.reports import reporter
 from market.deployment import deployment_name
 from market.outages import CalmFilter, failed_service, first_line
@@ -30,36 +28,10 @@ THREAD_SWITCH_SECONDS = 0.0005
 OBJECTS_BETWEEN_COLLECTIONS = 20_000
 
 
-def add_address_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("--host", default="127.0.0.1", help="default: 127.0.0.1, this machine only")
-    parser.add_argument("--port", type=int, default=8000, help="default: 8000; 0 picks a free one")
-
-
-def allow_host(host: str) -> None:
-    """Being told to listen on an address means that people will use it."""
-    try:
-        is_everywhere = ipaddress.ip_address(host).is_unspecified
-    except ValueError:
-        is_everywhere = False
-    if not is_everywhere:
-        settings.ALLOWED_HOSTS.append(f"[{host}]" if ":" in host else host)
-    elif not settings.PUBLIC_URL:
-        settings.ALLOWED_HOSTS.append("*")
-
-
-def claim_data_folder(*, alone: bool = True) -> None:
-    """Holds until this process ends."""
-    if not FileClaim(settings.DATA_DIR / "server").take(alone=alone):
-        raise CommandError(
-            f"Another Deskwatch is running on {settings.DATA_DIR}. Two would each follow every "
-            "account without seeing the other. Stop it, or set REDIS_URL for both."
-        )
-
-
 def prepare_storage() -> None:
     """Raises `CommandError` with the reason if this process cannot run."""
     _prepare_process()
-    claim_data_folder(alone=not settings.REDIS_URL)
+    joining.claim_data_folder()
     if settings.REDIS_URL:
         joining.check_redis()
     try:
@@ -99,7 +71,7 @@ def _open_database() -> None:
     with claim.turn_to_start():
         is_alone = joining.claim_database(claim)
         call_command("migrate", interactive=False, verbosity=0, skip_checks=True)
-        joining.store_supplied_key()
+        store_supplied_key()
         if settings.REDIS_URL:
             deployment_name()
             joining.meet_others(claim, is_alone)

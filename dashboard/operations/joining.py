@@ -2,19 +2,22 @@
 
 import time
 
-from cryptography.fernet import Fernet
 from django.conf import settings
 from django.core.management import CommandError
 
-from accounts.vault import VaultError, read_keys, unseal, write_private
+from accounts.vault import VaultError, unseal
 from accounts.worker.leases import declare_no_leases
-from dashboard.operations.claim import Claim
+from dashboard.operations.claim import Claim, FileClaim
 from dashboard.operations.reports import REPORT_SECONDS, Report, reporter, secret_key_mark
 from market.deployment import redis_for_threads
 from market.outages import first_line
 
 # Long enough for the others to report again to a Redis that has just restarted.
 OTHERS_SECONDS = 3 * REPORT_SECONDS
+_STOP_OR_SHARE = (
+    "Two would each follow every account without seeing the other. "
+    "Stop it, or set the same REDIS_URL for both."
+)
 
 
 def check_redis() -> None:
@@ -24,33 +27,17 @@ def check_redis() -> None:
         raise CommandError(f"Redis cannot be used: {first_line(error)} Check REDIS_URL.") from None
 
 
-def store_supplied_key() -> None:
-    """It goes to the usual file, which a rotation may then change but a restart never does."""
-    supplied, path = settings.SUPPLIED_ENCRYPTION_KEY.split(), settings.ENCRYPTION_KEY_FILE
-    try:
-        for key in supplied:
-            Fernet(key)
-    except ValueError:
-        raise CommandError(
-            "DESKWATCH_ENCRYPTION_KEY is not an encryption key. Copy the text of encryption.key."
-        ) from None
-    if supplied and not path.exists():
-        write_private(path, "\n".join(supplied) + "\n")
-    if supplied and read_keys() != supplied:
-        raise CommandError(
-            f"DESKWATCH_ENCRYPTION_KEY differs from {path}. If the key was rotated, update the "
-            "setting. Otherwise move that file away. Nothing was changed."
-        )
+def claim_data_folder() -> None:
+    """Holds until this process ends."""
+    if not FileClaim(settings.DATA_DIR / "server").take(alone=not settings.REDIS_URL):
+        raise CommandError(f"Another Deskwatch is running on {settings.DATA_DIR}. {_STOP_OR_SHARE}")
 
 
 def claim_database(claim: Claim) -> bool:
     """Give whether this is the only process on the database."""
     is_alone = claim.take(alone=True)
     if not (claim.take(alone=False) if settings.REDIS_URL else is_alone):
-        raise CommandError(
-            "Another Deskwatch is running on this database. Two would each follow every account "
-            "without seeing the other. Stop it, or set the same REDIS_URL for both."
-        )
+        raise CommandError(f"Another Deskwatch is running on this database. {_STOP_OR_SHARE}")
     return is_alone
 
 

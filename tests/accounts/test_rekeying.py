@@ -42,7 +42,7 @@ def opened():
 
 def rotate_until_line(count):
     """Stop as Ctrl-C would, at the `count`th line that the writers run. True if it ended first."""
-    lines, writers = itertools.count(1), {"rotate", "write_private", "_reseal"}
+    lines, writers = itertools.count(1), {"rotate", "write_keys", "_reseal"}
 
     def trace(frame, event, argument):
         if event == "line" and next(lines) == count:

@@ -6,9 +6,8 @@ from django.conf import settings
 from django.utils import timezone
 
 from accounts.backup import back_up
-from accounts.vault import ensure_key
+from accounts.vault import ensure_key, store_supplied_key
 from dashboard.management.desk_command import DeskCommand
-from dashboard.operations.joining import store_supplied_key
 
 
 class Command(DeskCommand):

@@ -3,20 +3,21 @@ from argparse import ArgumentParser
 from typing import Any
 
 from django.conf import settings
-from django.core.management import BaseCommand, CommandError
+from django.core.management import CommandError
 
 from accounts.worker.supervisor import run_workers
 from dashboard.demo.exchange import sandbox_process
 from dashboard.demo.seed import seed
-from dashboard.server import Server, address_of, listen
-from dashboard.startup import add_address_arguments, allow_host, prepare_storage
+from dashboard.management.server_command import ServerCommand
+from dashboard.server import address_of
+from dashboard.startup import prepare_storage
 
 
-class Command(BaseCommand):
+class Command(ServerCommand):
     help = "Run the whole product against a local sandbox exchange, with play money."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
-        add_address_arguments(parser)
+        super().add_arguments(parser)
         parser.add_argument("--password", help="for owner, trader and viewer; default: generated")
 
     def handle(
@@ -25,8 +26,7 @@ class Command(BaseCommand):
         if not settings.IS_DEMO:
             raise CommandError("Start it as `deskwatch demo`, which keeps its data apart.")
         password = password or secrets.token_urlsafe(9)
-        allow_host(host)
-        listener = listen(host, port)
+        listener = self.listen(host, port)
         with sandbox_process() as read_description:
             prepare_storage()
             sandbox = read_description()
@@ -37,6 +37,4 @@ class Command(BaseCommand):
                 f"Sandbox control: {sandbox['control_url']}\n"
                 f"Its data is in {settings.DATA_DIR}. Ctrl-C stops everything.\n"
             )
-            server = Server(listener, run_workers)
-            server.stop_on_signals()
-            server.run(lambda: print(banner, flush=True))
+            self.serve(listener, run_workers, banner)

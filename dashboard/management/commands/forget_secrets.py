@@ -6,9 +6,9 @@ from typing import Any
 from django.core.management import CommandError
 
 from accounts import rekeying
+from accounts.vault import store_supplied_key
 from dashboard.management.desk_command import DeskCommand
 from dashboard.operations.claim import open_claim
-from dashboard.operations.joining import store_supplied_key
 
 
 class Command(DeskCommand):
