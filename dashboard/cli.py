@@ -1,7 +1,9 @@
 """The `deskwatch` command."""
 
 import os
+import signal
 import sys
+from importlib.metadata import version
 from pkgutil import resolve_name
 
 # These run without Django, so they need no data folder and make none.
@@ -10,23 +12,39 @@ STANDALONE = {"probe": "market.probe:main", "sandbox": "market.sandbox.cli:main"
 USAGE = """\
 usage: deskwatch COMMAND [options]
 
-  demo      the whole product on a local sandbox exchange
-  serve     the web server, with the workers inside
-  worker    the workers alone, beside `serve --no-workers`
-  sandbox   the local exchange alone
-  probe     check a venue from the terminal, read-only
-  backup    take a consistent copy of the data
+  demo              the whole product on a local sandbox exchange
+  serve             the web server, with the workers inside
+  worker            the workers alone, beside `serve --no-workers`
+  sandbox           the local exchange alone
+  probe             check a venue from the terminal, read-only
 
-`deskwatch COMMAND --help` explains one; `deskwatch help` lists the rest."""
+  backup            take a consistent copy of the data
+  rotate_key        encrypt the stored secrets with a new key
+  forget_secrets    start again after the encryption key is lost
+  recover_admin     let a locked-out administrator back in
+  move_to_postgres  copy the data from SQLite to PostgreSQL
+
+`deskwatch COMMAND --help` explains one."""
 
 
 def main() -> None:
-    command = sys.argv[1] if len(sys.argv) > 1 else "--help"
-    if command in ("-h", "--help"):
-        print(USAGE)
-        return
+    match sys.argv[1:]:
+        case [] | ["help" | "-h" | "--help"]:
+            print(USAGE)
+        case ["version" | "--version"]:
+            print(f"Deskwatch {version('deskwatch')}")
+        case ["help", command] if command in STANDALONE:
+            _run(command, ["--help"])
+        case [command, *arguments]:
+            try:
+                _run(command, arguments)
+            except KeyboardInterrupt:
+                sys.exit(128 + signal.SIGINT)
+
+
+def _run(command: str, arguments: list[str]) -> None:
     if command in STANDALONE:
-        sys.exit(resolve_name(STANDALONE[command])(sys.argv[2:]))
+        sys.exit(resolve_name(STANDALONE[command])(arguments))
     if command == "demo":
         os.environ["DESKWATCH_DEMO"] = "true"
     os.environ["DJANGO_SETTINGS_MODULE"] = "dashboard.settings"
@@ -37,6 +55,6 @@ def main() -> None:
     try:
         # Django itself would hide a bad setting behind "Unknown command".
         resolve_name("dashboard.settings")
-        execute_from_command_line(["deskwatch", *sys.argv[1:]])
+        execute_from_command_line(["deskwatch", command, *arguments])
     except ImproperlyConfigured as error:
         sys.exit(f"deskwatch: {error}")

@@ -23,12 +23,15 @@ LARGEST_SOCKET_MESSAGE = 8 * 1024 * 1024
 
 
 def listen(host: str, port: int) -> socket.socket:
-    """Bound before anything else starts, so that a taken port is a clear and early error."""
+    """Bound before the workers start, so that a taken port is a clear and early error."""
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
         return socket.create_server((host, port), family=family, backlog=1024)
     except (OSError, OverflowError) as error:
-        raise CommandError(f"Cannot listen on {host} port {port}: {error}") from None
+        cause = str(getattr(error, "strerror", error)).partition(" (while")[0].rstrip(".")
+        raise CommandError(
+            f"Cannot listen on {host} port {port}: {cause}. Choose another --port or --host."
+        ) from None
 
 
 def address_of(listener: socket.socket) -> str:

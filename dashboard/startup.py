@@ -3,6 +3,7 @@
 import atexit
 import gc
 import logging.config
+import os
 import resource
 import sys
 from contextlib import suppress
@@ -13,12 +14,13 @@ from django.conf import settings
 from django.core.management import CommandError, call_command
 from django.db import connection
 
-from accounts.vault import VaultError, ensure_key, store_supplied_key
+from accounts.vault import ensure_key, store_supplied_key
 from dashboard.operations import joining
 from dashboard.operations.claim import open_claim
+from dashboard.operations.refusals import explained
 from dashboard.operations.reports import reporter
 from market.deployment import deployment_name
-from market.outages import CalmFilter, failed_service, first_line
+from market.outages import CalmFilter
 
 # Each browser tab is an open file, and the usual limit is 1,024.
 OPEN_FILES = 65_536
@@ -31,17 +33,11 @@ OBJECTS_BETWEEN_COLLECTIONS = 20_000
 def prepare_storage() -> None:
     """Raises `CommandError` with the reason if this process cannot run."""
     _prepare_process()
-    joining.claim_data_folder()
-    if settings.REDIS_URL:
-        joining.check_redis()
-    try:
+    with explained():
+        joining.claim_data_folder()
+        if settings.REDIS_URL:
+            joining.check_redis()
         _open_database()
-    except VaultError as error:
-        raise CommandError(str(error)) from None
-    except Exception as error:
-        if service := failed_service(error):
-            raise CommandError(f"{service} cannot be opened: {first_line(error)}") from None
-        raise
 
 
 def _prepare_process() -> None:
@@ -61,10 +57,10 @@ def _prepare_process() -> None:
 def _open_database() -> None:
     if connection.vendor == "sqlite":
         path = Path(connection.settings_dict["NAME"])
-        try:
-            path.touch(0o600)
-        except OSError as error:
-            raise CommandError(f"The database {path} cannot be opened: {error.strerror}") from None
+        path.touch(0o600)
+        # SQLite would open it read-only, and fail at the first order.
+        if not os.access(path, os.W_OK):
+            raise CommandError(f"The database {path} is read-only. Let this user write it.")
     else:
         atexit.register(connection.close_pool)  # type: ignore[attr-defined]
     claim = open_claim()

@@ -8,9 +8,9 @@ from django.core.management import CommandError
 from accounts.vault import VaultError, unseal
 from accounts.worker.leases import declare_no_leases
 from dashboard.operations.claim import Claim, FileClaim
+from dashboard.operations.refusals import redis_refusal
 from dashboard.operations.reports import REPORT_SECONDS, Report, reporter, secret_key_mark
 from market.deployment import redis_for_threads
-from market.outages import first_line
 
 # Long enough for the others to report again to a Redis that has just restarted.
 OTHERS_SECONDS = 3 * REPORT_SECONDS
@@ -24,7 +24,7 @@ def check_redis() -> None:
     try:
         redis_for_threads().ping()
     except Exception as error:
-        raise CommandError(f"Redis cannot be used: {first_line(error)} Check REDIS_URL.") from None
+        raise redis_refusal(error) from None
 
 
 def claim_data_folder() -> None:

@@ -1,6 +1,7 @@
 import sys
 from typing import Any
 
+from django.core.exceptions import DisallowedHost
 from django.core.signals import got_request_exception
 from django.dispatch import receiver
 from django.http import HttpRequest, HttpResponse, HttpResponseBase
@@ -12,6 +13,10 @@ from dashboard.middleware import View
 from market.outages import failed_service
 
 PROBES = ("/healthz", "/metrics")
+UNKNOWN_HOST = (
+    "Deskwatch does not answer to this host name. Whoever runs it can give the address in "
+    "DESKWATCH_PUBLIC_URL, or add the name to DESKWATCH_ALLOWED_HOSTS.\n"
+)
 _FAILED_SERVICE = "deskwatch.failed_service"
 
 
@@ -21,6 +26,19 @@ def answer_probes(get_response: View) -> View:
     def middleware(request: HttpRequest) -> HttpResponseBase:
         view: View = resolve(request.path).func if request.path in PROBES else get_response
         return view(request)
+
+    return middleware
+
+
+def explain_unknown_host(get_response: View) -> View:
+    """Django's own reply is blank, and its traceback names a setting that operators cannot set."""
+
+    def middleware(request: HttpRequest) -> HttpResponseBase:
+        try:
+            request.get_host()
+        except DisallowedHost:
+            return HttpResponse(UNKNOWN_HOST, content_type="text/plain", status=400)
+        return get_response(request)
 
     return middleware
 

@@ -3,6 +3,7 @@
 import asyncio
 import os
 import socket
+import threading
 import time
 import uuid
 from contextlib import suppress
@@ -56,6 +57,9 @@ class Reporter:
         self._id = uuid.uuid4().hex
         self._started_at = time.time()
         self._lag_seconds = 0.0
+        # A report that was on its way when the process stopped must not outlive it.
+        self._writing = threading.Lock()
+        self._has_withdrawn = False
 
     def describe(self) -> Report:
         """Call on the loop, or before there is one."""
@@ -78,7 +82,11 @@ class Reporter:
         with suppress(VaultError):
             report = structs.replace(report, key_proof=seal(secret_key_mark()))
         redis = redis_for_threads()
-        redis.set(redis_key(f"process:{self._id}"), msgpack.encode(report), ex=REPORT_LIFE_SECONDS)
+        with self._writing:
+            if self._has_withdrawn:
+                return
+            key = redis_key(f"process:{self._id}")
+            redis.set(key, msgpack.encode(report), ex=REPORT_LIFE_SECONDS)
         redis.sadd(redis_key("processes"), self._id)
         redis.expire(redis_key("processes"), REPORT_LIFE_SECONDS)
         keep_lease_memory()
@@ -95,7 +103,8 @@ class Reporter:
 
     def withdraw(self) -> None:
         if settings.REDIS_URL:
-            with suppress(Exception):  # It lapses by itself.
+            with self._writing, suppress(Exception):  # It lapses by itself.
+                self._has_withdrawn = True
                 redis_for_threads().delete(redis_key(f"process:{self._id}"))
 
     def others(self) -> list[Report]:

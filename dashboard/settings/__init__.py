@@ -7,6 +7,7 @@ from django.core.exceptions import ImproperlyConfigured
 
 from dashboard.settings import environment as env
 from dashboard.settings.door import *  # noqa: F403
+from dashboard.settings.limits import *  # noqa: F403
 from dashboard.settings.storage import *  # noqa: F403
 
 PACKAGE = Path(__file__).resolve().parent.parent
@@ -14,8 +15,6 @@ PACKAGE = Path(__file__).resolve().parent.parent
 ASSETS = PACKAGE if (PACKAGE / "templates").is_dir() else PACKAGE.parent
 
 DEBUG = env.flag("DESKWATCH_DEBUG")
-# Longer than a venue accepts a signed request, so that an order cannot arrive after the search.
-UNKNOWN_ORDER_SECONDS = env.number("DESKWATCH_UNKNOWN_ORDER_SECONDS", 90)
 
 INSTALLED_APPS = [
     "django.contrib.auth",
@@ -44,6 +43,7 @@ MIDDLEWARE = [
     "django_htmx.middleware.HtmxMiddleware",
     "dashboard.middleware.browser_manners",
     "django.contrib.sessions.middleware.SessionMiddleware",
+    "dashboard.operations.middleware.explain_unknown_host",
     "django.middleware.common.CommonMiddleware",
     "django.middleware.csrf.CsrfViewMiddleware",
     "django.contrib.auth.middleware.AuthenticationMiddleware",

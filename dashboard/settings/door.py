@@ -5,9 +5,11 @@ from datetime import timedelta
 from urllib.parse import urlsplit
 
 from django.core.exceptions import ImproperlyConfigured
+from django.http.request import split_domain_port
 
 from dashboard.settings import environment as env
 from dashboard.settings.storage import IS_DEMO
+from market.redact import register_secret
 
 
 def _origin_of(address: str) -> str:
@@ -21,10 +23,21 @@ def _origin_of(address: str) -> str:
     raise ImproperlyConfigured("DESKWATCH_PUBLIC_URL must look like https://desk.example.com")
 
 
+def _host_names(setting: str) -> list[str]:
+    names = env.text(setting).replace(",", " ").split()
+    for name in names:
+        # Django would accept these, and then match nothing.
+        if name != "*" and split_domain_port(name)[0] != name.lower():
+            raise ImproperlyConfigured(
+                f"{setting} takes names like desk.example.com, with no scheme or port: {name!r}"
+            )
+    return names
+
+
 _address = "" if IS_DEMO else env.text("DESKWATCH_PUBLIC_URL")
 PUBLIC_URL = _origin_of(_address) if _address else ""
 _public = urlsplit(PUBLIC_URL)
-ALLOWED_HOSTS = ["localhost", "127.0.0.1", "[::1]", *env.words("DESKWATCH_ALLOWED_HOSTS")]
+ALLOWED_HOSTS = ["localhost", "127.0.0.1", "[::1]", *_host_names("DESKWATCH_ALLOWED_HOSTS")]
 ALLOWED_HOSTS += [_public.netloc.removesuffix(f":{_public.port}")] if PUBLIC_URL else []
 CSRF_TRUSTED_ORIGINS = [PUBLIC_URL] if PUBLIC_URL else []
 
@@ -37,6 +50,9 @@ if IS_BEHIND_TLS:
     SECURE_REDIRECT_EXEMPT = [r"^healthz$", r"^metrics$"]
     SECURE_HSTS_SECONDS = 365 * 24 * 3600
     SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = True
+
+METRICS_TOKEN = env.text("DESKWATCH_METRICS_TOKEN")
+register_secret(METRICS_TOKEN)
 
 AUTH_USER_MODEL = "accounts.User"
 AUTHENTICATION_BACKENDS = [

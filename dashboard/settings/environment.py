@@ -19,27 +19,28 @@ def text(name: str, default: str = "") -> str:
         try:
             return Path(path).read_text(encoding="utf-8-sig").strip()
         except (OSError, UnicodeError) as error:
-            raise ImproperlyConfigured(f"{name}_FILE cannot be read: {error}") from None
+            # Without the path, which by mistake may be the secret itself.
+            cause = error.strerror if isinstance(error, OSError) else "it is not text"
+            raise ImproperlyConfigured(
+                f"{name}_FILE names a file that cannot be read ({cause}). "
+                "Correct the setting, or put the file there."
+            ) from None
     return os.environ.get(name, "").strip() or default
 
 
-def flag(name: str, default: bool = False) -> bool:
+def flag(name: str) -> bool:
     value = text(name).lower()
     if value and value not in _FLAGS:
         raise ImproperlyConfigured(f"{name} must be true or false, not {value!r}.")
-    return _FLAGS.get(value, default)
+    return _FLAGS.get(value, False)
 
 
-def number(name: str, default: float) -> float:
+def number(name: str, default: float, *, least: int) -> float:
     value = text(name, str(default))
     with suppress(ValueError):
-        if 0 <= float(value) < math.inf:
+        if least <= float(value) < math.inf:
             return float(value)
-    raise ImproperlyConfigured(f"{name} must be a number, zero or more, not {value!r}.")
-
-
-def words(name: str) -> list[str]:
-    return text(name).replace(",", " ").split()
+    raise ImproperlyConfigured(f"{name} must be a number, {least} or more, not {value!r}.")
 
 
 def make_data_folder(folder: Path) -> str:
@@ -58,5 +59,6 @@ def make_data_folder(folder: Path) -> str:
         return path.read_text().strip()
     except OSError as error:
         raise ImproperlyConfigured(
-            f"The data folder {folder} cannot be used ({error.strerror}). Set DESKWATCH_DATA_DIR."
+            f"The data folder {folder} cannot be used ({error.strerror}). "
+            "Run Deskwatch as the user who owns it, or set DESKWATCH_DATA_DIR to another."
         ) from None

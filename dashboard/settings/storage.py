@@ -1,4 +1,4 @@
-"""Where data is kept and for how long, and what an operator may watch and limit."""
+"""Where data is kept: the data folder and its keys, the database and Redis."""
 
 import os
 from importlib.util import find_spec
@@ -16,7 +16,10 @@ from market.redact import register_secret
 IS_DEMO = env.flag("DESKWATCH_DEMO")
 
 DATA_DIR = Path(env.text("DESKWATCH_DATA_DIR", platformdirs.user_data_dir("deskwatch")))
-DATA_DIR = DATA_DIR.expanduser().resolve() / ("demo" if IS_DEMO else "")
+try:
+    DATA_DIR = DATA_DIR.expanduser().resolve() / ("demo" if IS_DEMO else "")
+except RuntimeError:
+    raise ImproperlyConfigured(f"{DATA_DIR} leads nowhere. Correct DESKWATCH_DATA_DIR.") from None
 SECRET_KEY = env.make_data_folder(DATA_DIR)
 ENCRYPTION_KEY_FILE = DATA_DIR / "encryption.key"
 SUPPLIED_ENCRYPTION_KEY = "" if IS_DEMO else env.text("DESKWATCH_ENCRYPTION_KEY")
@@ -27,22 +30,6 @@ if not IS_DEMO:
 if len(SECRET_KEY) < 32:
     raise ImproperlyConfigured("DESKWATCH_SECRET_KEY, or secret.key, needs 32 characters or more.")
 
-
-def _days(name: str, default: float, fewest: int) -> float:
-    days = env.number(name, default)
-    if days and not fewest <= days <= 36_500:
-        raise ImproperlyConfigured(f"{name} must be from {fewest} to 36500, or 0 for ever.")
-    return days
-
-
-KEEP_NOTICES_DAYS = _days("DESKWATCH_KEEP_NOTICES_DAYS", 365, fewest=1)
-# An intent is what recognises a repeated submit, so it must outlive any confirmation by far.
-KEEP_INTENTS_DAYS = _days("DESKWATCH_KEEP_INTENTS_DAYS", 90, fewest=7)
-# Workers read up to 30 days back from a venue, and would take younger rows for new ones.
-KEEP_HISTORY_DAYS = _days("DESKWATCH_KEEP_HISTORY_DAYS", 0, fewest=35)
-
-METRICS_TOKEN = env.text("DESKWATCH_METRICS_TOKEN")
-SOCKETS_PER_PERSON = int(env.number("DESKWATCH_SOCKETS_PER_PERSON", 200))
 
 DATABASE_URL = "" if IS_DEMO else env.text("DATABASE_URL")
 REDIS_URL = "" if IS_DEMO else env.text("REDIS_URL")
@@ -55,14 +42,13 @@ for _name, _url in {"DATABASE_URL": DATABASE_URL, "REDIS_URL": REDIS_URL}.items(
             f"{_name} is not a URL. In a password, write / as %2F, # as %23 and ? as %3F."
         ) from None
     register_secret(unquote(_parts.password or ""))
-register_secret(METRICS_TOKEN)
 
 
 def _need_scale_extra(setting: str, *modules: str) -> None:
     if not all(map(find_spec, modules)):
         raise ImproperlyConfigured(
             f"{setting} needs the scale extra, which is not installed. "
-            "Install Deskwatch again as 'deskwatch[scale]'."
+            "In the checkout, run: pip install --constraint constraints.txt '.[scale]'"
         )
 
 
@@ -74,6 +60,8 @@ if DATABASE_URL:
     _is_known = DATABASE_URL.startswith(("postgres://", "postgresql://", "sqlite://"))
     _database = environ.Env.db_url_config(DATABASE_URL) if _is_known else {}
 if "sqlite" in _database.get("ENGINE", ""):
+    if _database["NAME"] in ("", ":memory:"):
+        raise ImproperlyConfigured("DATABASE_URL must name a file: sqlite:////path/to/desk.sqlite3")
     _database["OPTIONS"] = {
         "transaction_mode": "IMMEDIATE",
         "timeout": 10,
@@ -82,7 +70,9 @@ if "sqlite" in _database.get("ENGINE", ""):
     }
 elif "postgresql" in _database.get("ENGINE", ""):
     _need_scale_extra("DATABASE_URL", "psycopg", "psycopg_pool")
-    _size = max(2, int(env.number("DESKWATCH_DATABASE_CONNECTIONS", 12)))
+    if not (_database["NAME"] or "service" in _database.get("OPTIONS", {})):
+        raise ImproperlyConfigured("DATABASE_URL must name a database: postgres://USER@HOST/NAME")
+    _size = max(2, int(env.number("DESKWATCH_DATABASE_CONNECTIONS", 12, least=0)))
     _database["OPTIONS"] = {
         # By default the pool backs off for minutes, and stays down long after the database is up.
         "pool": {"min_size": 2, "max_size": _size, "timeout": 5, "reconnect_timeout": 2},
@@ -106,16 +96,19 @@ if REDIS_URL:
     if not REDIS_URL.startswith(("redis://", "rediss://", "unix://")):
         raise ImproperlyConfigured("REDIS_URL must begin with redis://, rediss:// or unix://")
     _need_scale_extra("REDIS_URL", "redis", "channels_redis")
-    _timeouts = {"socket_timeout": 2, "socket_connect_timeout": 2}
-    # Its pings show up a subscription whose connection has died without a word.
-    _host: dict[str, Any] = {"address": REDIS_URL, "health_check_interval": 5, **_timeouts}
-    _host["socket_timeout"] = None  # The layer uses `market.deployment.redis_deadline` instead.
+    _host = {
+        "address": REDIS_URL,
+        # Its pings show up a subscription whose connection has died without a word.
+        "health_check_interval": 5,
+        "socket_connect_timeout": 2,
+        "socket_timeout": None,  # The layer uses `market.deployment.redis_deadline` instead.
+    }
     CACHES = {
         "default": {
             "BACKEND": "django.core.cache.backends.redis.RedisCache",
             "LOCATION": REDIS_URL,
             "KEY_FUNCTION": "market.deployment.cache_key",
-            "OPTIONS": _timeouts,
+            "OPTIONS": {"socket_timeout": 2, "socket_connect_timeout": 2},
         }
     }
     CHANNEL_LAYERS = {

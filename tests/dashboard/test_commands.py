@@ -9,7 +9,9 @@ import zipfile
 import psutil
 import pytest
 from cryptography.fernet import Fernet
+from filelock import FileLock
 
+from dashboard.cli import USAGE
 from tests.needs import ROOT, program
 from tests.people import PASSWORD, text_of
 from tests.processes import Visitor
@@ -78,14 +80,64 @@ def test_a_missing_or_wrong_encryption_key_is_an_error_and_overwrites_nothing(co
     assert "is not the one" in output
 
 
-def test_a_taken_port_and_a_malformed_setting_are_named(commands):
+def test_a_taken_port_is_named(commands):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         code, output = commands.run("demo", "--port", taken.getsockname()[1])
-    assert (code, "Cannot listen" in output) == (1, True)
-    assert commands.run("serve", DESKWATCH_DEBUG="maybe") == (
-        1,
-        "deskwatch: DESKWATCH_DEBUG must be true or false, not 'maybe'.\n",
-    )
+    assert code == 1 and "already in use. Choose another --port" in output
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "advice"),
+    [
+        ("DESKWATCH_DEBUG", "maybe", "must be true or false, not 'maybe'."),
+        ("DESKWATCH_KEEP_INTENTS_DAYS", "0.001", "must be from 7"),
+        ("DESKWATCH_UNKNOWN_ORDER_SECONDS", "0", "1 or more"),
+        ("DESKWATCH_SOCKETS_PER_PERSON", "0", "1 or more"),
+        ("DESKWATCH_ALLOWED_HOSTS", "*,.desk.test,[::2],desk.test:8000", "port: 'desk.test:8000'"),
+        ("DESKWATCH_DATA_DIR", "~nobody-at-all/desk", "leads nowhere"),
+        ("DATABASE_URL", "sqlite://", "must name a file"),
+        ("DATABASE_URL", "postgres://user:hunter22@127.0.0.1", "must name a database"),
+        ("DATABASE_URL_FILE", "postgres://user:hunter22@127.0.0.1/desk", "cannot be read"),
+        ("REDIS_URL", "localhost", "must begin with"),
+    ],
+)
+def test_a_malformed_setting_is_named_in_one_line(commands, name, value, advice):
+    code, output = commands.run("serve", "--port", 0, **{name: value})
+    [line] = output.splitlines()
+    assert code == 1 and line.startswith("deskwatch: ") and name in line and advice in line
+    assert "hunter22" not in line
+
+
+@pytest.mark.parametrize("command", [["serve", "--port", 0], ["rotate_key"]])
+def test_a_damaged_database_is_named_in_one_line(commands, command):
+    commands.data_dir.mkdir()
+    (commands.data_dir / "deskwatch.sqlite3").write_text("not a database " * 100)
+    code, output = commands.run(*command)
+    [line] = output.splitlines()
+    assert code == 1 and "deskwatch.sqlite3" in line and "restore a backup" in line
+
+
+def test_a_file_that_cannot_be_opened_is_named_in_one_line(commands):
+    (commands.data_dir / "server.lock").mkdir(parents=True)
+    code, output = commands.run("serve", "--port", 0)
+    [line] = output.splitlines()
+    assert code == 1 and "server.lock cannot be used" in line
+
+
+def test_ctrl_c_before_the_server_is_up_ends_it_quietly(commands):
+    commands.data_dir.mkdir()
+    with FileLock(commands.data_dir / "deskwatch.sqlite3.start.lock"):
+        server = commands.start("serve", "--port", 0)
+        until((commands.data_dir / "deskwatch.sqlite3.lock").exists, 60)
+        server.popen.send_signal(signal.SIGINT)
+        assert (server.finish(), server.output) == (130, "")
+
+
+def test_help_and_the_version_are_deskwatchs_and_need_no_data_folder(commands):
+    assert commands.run("help") == (0, f"{USAGE}\n")
+    assert "--rest-url" in commands.run("help", "probe")[1]
+    assert commands.run("--version")[1].startswith("Deskwatch ")
+    assert not commands.data_dir.exists()
 
 
 def test_ccxt_and_apprise_are_not_imported_until_they_are_used(commands):

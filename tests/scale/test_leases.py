@@ -2,13 +2,15 @@
 
 import asyncio
 from contextlib import suppress
+from types import SimpleNamespace
 
 import pytest
 from redis import RedisError
 
 from accounts.worker import leases
 from accounts.worker.leases import SharedLeases, declare_no_leases
-from market import deployment
+from dashboard.operations import reports
+from market import deployment, shared_throttle
 from market.layers import OVERFLOW, MemoryLayer, dropped
 from market.redis_layer import RedisLayer
 from market.shared_throttle import SharedThrottle
@@ -23,6 +25,8 @@ async def redis(redis_server, monkeypatch):
     """Without REDIS_URL in the settings, which this process's own server would act on."""
     monkeypatch.setattr(deployment, "deployment_name", lambda: "test")
     monkeypatch.setattr(deployment, "_connect", lambda client, _: client.from_url(redis_server.url))
+    # On a busy machine, a slow answer would be taken for an outage.
+    monkeypatch.setattr(shared_throttle, "ANSWER_SECONDS", 20)
     yield redis_server
     await deployment.redis_for_loop().aclose()
     deployment.redis_for_loop.cache_clear()
@@ -63,6 +67,17 @@ async def test_a_worker_that_does_not_renew_knows_before_its_jobs_are_granted(re
         while not await other.renew(JOBS, []):
             await asyncio.sleep(0.02)
     assert not silent.is_current
+
+
+async def test_a_report_that_was_under_way_does_not_outlive_its_process(redis, monkeypatch):
+    monkeypatch.setattr(reports, "settings", SimpleNamespace(REDIS_URL=redis.url))
+    stopping = reports.Reporter()
+    report = stopping.describe()
+    stopping.send(report)
+    assert redis.client.keys("*:process:*")
+    stopping.withdraw()
+    stopping.send(report)
+    assert not redis.client.keys("*:process:*")
 
 
 async def test_processes_share_one_rate_limit_for_each_key(redis):

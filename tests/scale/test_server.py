@@ -56,15 +56,16 @@ def test_a_set_up_that_cannot_work_is_refused_with_the_reason(commands, tmp_path
             "worker needs REDIS_URL": commands.start("worker"),
             "--no-workers needs REDIS_URL": commands.start("serve", "--no-workers"),
             "Redis cannot be used": commands.start("worker", REDIS_URL=f"redis://{nowhere}"),
-            "database cannot be opened": commands.start(
+            "database cannot be used": commands.start(
                 "serve", DATABASE_URL=f"postgres://{nowhere}/desk", DESKWATCH_DATA_DIR=str(tmp_path)
             ),
-            "REDIS_URL must begin with": commands.start("serve", REDIS_URL="localhost"),
-            "must be from 7": commands.start("serve", DESKWATCH_KEEP_INTENTS_DAYS="0.001"),
+            "Check that it is running": commands.start(
+                "backup", DATABASE_URL=f"postgres://{nowhere}/desk"
+            ),
         }
         hide_extra = "import sys; sys.modules['redis'] = None; import dashboard.cli as c; c.main()"
         commands.program = [sys.executable, "-c", hide_extra]
         refused["needs the scale extra"] = commands.start("serve", REDIS_URL=f"redis://{nowhere}")
         for reason, process in refused.items():
             assert process.finish() == 1 and reason in process.output, process.output
-            assert "Traceback" not in process.output and "hunter22" not in process.output
+            assert len(process.output.splitlines()) == 1 and "hunter22" not in process.output

@@ -33,6 +33,12 @@ def test_healthz_answers_whatever_the_host_and_only_while_a_worker_runs(desk, cl
     assert client.get("/healthz", headers={"Host": "unlisted.invalid"}).text == "ok\n"
 
 
+def test_an_unknown_host_name_is_told_which_setting_would_admit_it(client, caplog):
+    reply = client.get("/login/", headers={"Host": "unlisted.invalid"})
+    assert reply.status_code == 400 and "DESKWATCH_ALLOWED_HOSTS" in reply.text
+    assert not any(record.exc_info for record in caplog.records)
+
+
 def test_metrics_need_the_token_and_name_no_account(desk, account, client, settings):
     def get(token):
         return client.get("/metrics", headers={"Authorization": f"Bearer {token}"})

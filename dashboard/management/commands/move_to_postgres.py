@@ -1,14 +1,15 @@
 from argparse import ArgumentParser
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 from django.conf import settings
 from django.core.management import BaseCommand, CommandError
-from django.db import DatabaseError, connection
+from django.db import connection
 
 from dashboard.operations import moving
 from dashboard.operations.claim import FileClaim, PostgresClaim
-from market.outages import first_line
+from dashboard.operations.refusals import explained
 
 
 class Command(BaseCommand):
@@ -28,17 +29,14 @@ class Command(BaseCommand):
             raise CommandError("Set DATABASE_URL to the PostgreSQL database to move into.")
         if not source.is_file():
             raise CommandError(f"There is no database at {source}. Name it with --from.")
-        try:
+        with explained(), ExitStack() as cleanup:
+            cleanup.callback(connection.close_pool)  # type: ignore[attr-defined]
             claims = (FileClaim(source), PostgresClaim())
             if not all(claim.take(alone=True) for claim in claims):
                 raise CommandError("Deskwatch is running on one of the two. Stop it first.")
             moving.open_source(source)
             moving.prepare_target()
             counts = moving.copy_tables()
-        except (DatabaseError, OSError) as error:
-            raise CommandError(f"Nothing was moved: {first_line(error)}") from None
-        finally:
-            connection.close_pool()  # type: ignore[attr-defined]
         for table in filter(counts.get, counts):
             self.stdout.write(f"{counts[table]:>12,}  {table}")
         self.stdout.write(
