@@ -1,11 +1,14 @@
 """Deskwatch's commands as real processes, and a person who reaches one over HTTP."""
 
+import errno
 import os
 import re
+import secrets
 import socket
 import subprocess
 import sys
 import threading
+from contextlib import suppress
 
 import httpx
 import pytest
@@ -14,10 +17,50 @@ from tests.needs import ROOT
 from tests.people import field_of, order_fields
 from tests.waiting import until
 
+# Below the range from which systems pick, so that no other socket is handed one meanwhile.
+_UNPICKED_PORTS = range(20_000, 32_000)
+_reservations = []
+
+_DESK = """
+from accounts.keys import set_keys
+from accounts.models import Account, Role, Share, User
+from dashboard.startup import prepare_storage
+from market.models import Venue
+prepare_storage()
+owner = User.objects.create_user("owner", {password!r}, is_admin=True)
+traders = [User.objects.create(username=name, password=owner.password) for name in {traders!r}]
+venue = Venue.objects.create(name="Sandbox", kind={kind!r}, is_sandbox=True, **{urls!r})
+for name, keys in {accounts!r}:
+    account = Account(owner=owner, venue=venue, name=name)
+    set_keys(account, keys)
+    account.save()
+    for trader in traders:
+        Share.objects.create(account=account, user=trader, role=Role.TRADER)
+print(account.pk)
+"""
+
 
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]
+    """It stays free: the same number is held for UDP, which other test processes then pass over."""
+    while True:
+        address = ("127.0.0.1", secrets.choice(_UNPICKED_PORTS))
+        reservation = socket.socket(type=socket.SOCK_DGRAM)
+        try:
+            reservation.bind(address)
+            socket.create_server(address).close()
+        except OSError as error:
+            reservation.close()
+            if error.errno != errno.EADDRINUSE:
+                raise
+        else:
+            _reservations.append(reservation)
+            return address[1]
+
+
+def is_listening(port):
+    with suppress(ConnectionError), socket.create_connection(("127.0.0.1", port)):
+        return True
+    return False
 
 
 class Process:
@@ -84,24 +127,14 @@ class Commands:
         assert exit_code == 0, output
         return output.strip()
 
-    def set_up_account(self, sandbox, password, name="empty"):
-        """Make the folder with `owner` and one account on the sandbox, and give its id."""
+    def set_up_account(self, sandbox, password, *names, traders=()):
+        """Make `owner`, the traders and the sandbox's named accounts, and give the last's id."""
         urls = {each: getattr(sandbox, each) for each in ("rest_url", "ws_url", "trade_ws_url")}
-        return int(
-            self.python(f"""
-from accounts.keys import set_keys
-from accounts.models import Account, User
-from dashboard.startup import prepare_storage
-from market.models import Venue
-prepare_storage()
-owner = User.objects.create_user("owner", {password!r}, is_admin=True)
-venue = Venue.objects.create(name="Sandbox", kind={sandbox.kind!r}, is_sandbox=True, **{urls!r})
-account = Account(owner=owner, venue=venue, name={name!r})
-set_keys(account, {sandbox.accounts[name]!r})
-account.save()
-print(account.pk)
-""")
+        accounts = [(name, sandbox.accounts[name]) for name in names or ["empty"]]
+        code = _DESK.format(
+            password=password, traders=traders, kind=sandbox.kind, urls=urls, accounts=accounts
         )
+        return int(self.python(code).splitlines()[-1])
 
 
 @pytest.fixture
@@ -131,9 +164,14 @@ class Visitor(httpx.Client):
         return "; ".join(f"{name}={value}" for name, value in self.cookies.items())
 
     def review(self, account_id, symbol="1000000", **fields):
-        """Give the ticket to confirm, or None."""
+        """Give the ticket to confirm, once the data is live enough to need no override."""
         path = f"/accounts/{account_id}/orders/review/?symbol={symbol}"
-        return field_of(self.send_form(path, **order_fields(**fields)), "ticket")
+
+        def ticket():
+            reply = self.send_form(path, **order_fields(**fields))
+            return "override_stale" not in reply.text and field_of(reply, "ticket")
+
+        return until(ticket, 60, pause=0.2)
 
     def confirm(self, account_id, ticket, **fields):
         return self.send_form(f"/accounts/{account_id}/orders/confirm/", ticket=ticket, **fields)

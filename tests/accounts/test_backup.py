@@ -12,13 +12,13 @@ from tests.needs import program
 from tests.people import PASSWORD, outcomes_of
 from tests.processes import Visitor
 from tests.services import new_database
-from tests.waiting import until
 
 
 def mode_of(path):
     return path.stat().st_mode & 0o777
 
 
+@pytest.mark.timeout(300)
 @pytest.mark.parametrize("engine", ["sqlite", "postgresql"])
 def test_a_backup_of_a_running_desk_restores_to_a_working_one(commands, sandbox, tmp_path, engine):
     """The steps of docs/backup.md, with the key rotated after the backup was taken."""
@@ -41,7 +41,7 @@ def test_a_backup_of_a_running_desk_restores_to_a_working_one(commands, sandbox,
         dropping = commands.start("rotate_key", "--drop-old-keys")
         assert commands.run("rotate_key")[0] == 0
         dropping.wait_for("Stop Deskwatch first")
-        ticket = until(lambda: owner.review(account, price="48000"))
+        ticket = owner.review(account, price="48000")
         assert outcomes_of(owner.confirm(account, ticket)) == ["accepted"]
         server.kill()
 
@@ -56,7 +56,7 @@ def test_a_backup_of_a_running_desk_restores_to_a_working_one(commands, sandbox,
         server = commands.start("serve", "--port", 0, DESKWATCH_DATA_DIR=str(restored))
         owner = stack.enter_context(Visitor(server.url)).log_in("owner", PASSWORD)
         assert "Last change" in owner.get("/accounts/").text
-        ticket = until(lambda: owner.review(account, price="47000"))
+        ticket = owner.review(account, price="47000")
         assert outcomes_of(owner.confirm(account, ticket)) == ["accepted"]
         server.kill()
 

@@ -1,4 +1,5 @@
 import os
+import re
 import signal
 import socket
 import stat
@@ -13,8 +14,9 @@ from filelock import FileLock
 
 from dashboard.cli import USAGE
 from tests.needs import ROOT, program
-from tests.people import PASSWORD, text_of
+from tests.people import PASSWORD, Tab, text_of
 from tests.processes import Visitor
+from tests.scale.cluster import LIVE, ORDERS
 from tests.waiting import until
 
 
@@ -25,15 +27,19 @@ def check_the_demo(commands):
 
         def full_desk():
             page = viewer.get("/desk/", follow_redirects=True).text
-            return page.count('data-state="live"') == 9 and page
+            states = re.findall(r'data-state="(\w+)"', page)
+            is_live = len(states) >= 9 and set(states) == {"live"}
+            has_rows = page.count("data-order-id=") > 5 and "Long 40" in text_of(page)
+            return is_live and has_rows
 
-        page = until(full_desk)
-        assert page.count("data-order-id=") > 5
-        assert "Long 40" in text_of(page)
+        until(full_desk, 60)
+        with Tab(demo.url, viewer.cookie_header, [ORDERS]) as tab:
+            tab.until(ORDERS, LIVE)
         for path in (
             "js/page.js",
             "css/desk.css",
             "vendor/idiomorph.esm.js",
+            "vendor/lightweight-charts.standalone.production.mjs",
             "django_htmx/htmx-2.min.js",
         ):
             assert viewer.get(f"/static/{path}").status_code == 200

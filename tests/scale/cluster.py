@@ -15,22 +15,6 @@ LIVE, STALE = 'data-state="live"', 'data-state="stale"'
 ORDERS = PanelRef("orders", account=1)
 BOOK = PanelRef("book", venue=1, symbol="1000000")
 
-_PEOPLE_AND_ACCOUNTS = """
-from accounts.keys import set_keys
-from accounts.models import Account, Role, Share, User
-from dashboard.startup import prepare_storage
-from market.models import Venue
-prepare_storage()
-owner = User.objects.create_user("owner", {password!r}, is_admin=True)
-trader = User.objects.create(username="trader", password=owner.password)
-venue = Venue.objects.create(name="Sandbox", kind={kind!r}, is_sandbox=True, **{urls!r})
-for name, keys in {accounts!r}:
-    account = Account(owner=owner, venue=venue, name=name)
-    set_keys(account, keys)
-    account.save()
-    Share.objects.create(account=account, user=trader, role=Role.TRADER)
-"""
-
 
 class Cluster:
     def __init__(self, commands, redis, database, sandbox, cleanup):
@@ -44,14 +28,7 @@ class Cluster:
 
     def add_accounts(self, *names):
         """Makes `owner`, `trader`, venue 1, and accounts numbered from 1."""
-        sandbox = self.sandbox
-        urls = {"rest_url": sandbox.rest_url, "ws_url": sandbox.ws_url}
-        accounts = [(name, sandbox.accounts[name]) for name in names]
-        self.commands.python(
-            _PEOPLE_AND_ACCOUNTS.format(
-                password=PASSWORD, kind=sandbox.kind, urls=urls, accounts=accounts
-            )
-        )
+        self.commands.set_up_account(self.sandbox, PASSWORD, *names, traders=["trader"])
 
     def web(self, **environment):
         return self.commands.start("serve", "--no-workers", "--port", 0, **environment)

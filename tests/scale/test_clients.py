@@ -9,9 +9,8 @@ from websockets.exceptions import ConnectionClosed
 from dashboard.live.admission import MOST_SOCKETS_A_LOGIN
 from dashboard.panels.ref import PanelRef
 from tests.people import Person, Tab
+from tests.scale.cluster import LIVE
 from tests.waiting import until
-
-LIVE = 'data-state="live"'
 
 
 def close_code(tab):

@@ -2,10 +2,9 @@
 
 import asyncio
 import re
-import socket
 import ssl
 import subprocess
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 
 import httpx
 import pytest
@@ -13,7 +12,7 @@ from websockets.asyncio.client import connect
 
 from tests.needs import ROOT, program
 from tests.people import PASSWORD, field_of
-from tests.processes import free_port
+from tests.processes import free_port, is_listening
 from tests.scale.cluster import ORDERS
 from tests.waiting import until
 
@@ -30,11 +29,6 @@ http {{
 
 def block(language):
     return re.search(rf"```{language}\n(.*?)```", (ROOT / "docs/deploy.md").read_text(), re.S)[1]
-
-
-def is_listening(port):
-    with suppress(ConnectionError), socket.create_connection(("127.0.0.1", port)):
-        return True
 
 
 @pytest.mark.timeout(300)

@@ -28,6 +28,7 @@ def test_duplicates_limits_and_revocation_hold_across_processes(cluster, sandbox
     for tab in tabs:
         tab.until(BOOK, LIVE)
 
+    visitors[1].review(1)  # Each process must have heard the prices.
     confirm_at_once(visitors, [visitors[0].review(1)] * 6)
     [order] = sandbox.control.open_orders("empty")
     for tab in tabs:
@@ -42,11 +43,12 @@ def test_duplicates_limits_and_revocation_hold_across_processes(cluster, sandbox
     cluster.database.rows("UPDATE accounts_account SET max_orders_per_minute = NULL")
     redis = cluster.redis.client
     visitors[0].confirm(1, visitors[0].review(1))
+    tickets = [visitors[0].review(1) for _ in range(2)]
     for key in redis.keys("*:throttle:*general*"):
         trading = key.replace(b"general:110", b"trading:50")
         redis.delete(trading)
         redis.rpush(trading, *[(redis.time()[0] + 60) * 10**6] * 50)
-    replies = confirm_at_once(visitors, [visitors[0].review(1) for _ in range(2)])
+    replies = confirm_at_once(visitors, tickets)
     assert all("rate limit is used up" in text_of(reply) for reply in replies)
     assert len(sandbox.control.open_orders("empty")) == 4
 

@@ -79,6 +79,7 @@ def without_the_database_no_order_is_half_sent(cluster, control, web, owner, lin
     until(lambda: probe(web, "/healthz").status_code == 200)
     until(lambda: cluster.database.rows("SELECT outcome FROM accounts_intent") == [("accepted",)])
     until(lambda: cluster.database.rows("SELECT quantity FROM accounts_fillrecord") == [("1",)])
+    owner.review(1)  # Waits for prices, which nobody followed meanwhile.
     for ticket in (under_way, too_late):
         assert outcomes_of(owner.confirm(1, ticket)) == ["accepted"]
     assert sorted(each["quantity"] for each in control.orders("empty")) == [1, 1, 2]

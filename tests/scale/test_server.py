@@ -3,24 +3,18 @@
 import socket
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, suppress
+from contextlib import closing
 
 import httpx
 import psutil
 import pytest
 
 from tests.people import PASSWORD, Tab, outcomes_of
-from tests.processes import Visitor
+from tests.processes import Visitor, is_listening
 from tests.scale.cluster import BOOK, LIVE, ORDERS
 from tests.waiting import until
 
 pytestmark = pytest.mark.timeout(300)
-
-
-def is_listening(url):
-    with suppress(ConnectionError), socket.create_connection(("127.0.0.1", httpx.URL(url).port)):
-        return True
-    return False
 
 
 def test_sigterm_lets_an_order_in_flight_finish(commands, sandbox):
@@ -41,7 +35,7 @@ def test_sigterm_lets_an_order_in_flight_finish(commands, sandbox):
         sending = pool.submit(owner.confirm, 1, owner.review(1))
         until(lambda: sandbox.control.status()["held"])
         server.popen.terminate()
-        until(lambda: not is_listening(server.url))
+        until(lambda: not is_listening(httpx.URL(server.url).port))
         sandbox.control.release()
         assert outcomes_of(sending.result()) == ["accepted"]
         assert server.finish() == 0

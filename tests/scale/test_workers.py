@@ -2,7 +2,7 @@ import time
 
 import pytest
 
-from tests.scale.cluster import BOOK, LIVE, ORDERS, STALE, probe, stop_cleanly
+from tests.scale.cluster import BOOK, LIVE, ORDERS, STALE, probe, samples, stop_cleanly
 from tests.waiting import until
 
 pytestmark = pytest.mark.timeout(300)
@@ -20,6 +20,7 @@ def test_jobs_spread_and_move_with_no_fill_or_alert_lost_or_doubled(cluster, san
 
     owner = cluster.log_in(web)
     tab = cluster.tab(web, owner, ORDERS, BOOK)
+    tab.until(BOOK, LIVE)  # So the instruments are listed, and the rule can name one.
     rule = {"instrument": "BTC/USDT", "direction": "up", "threshold": "50500"}
     owner.send_form("/accounts/1/alerts/add/price/", **rule)
     control.set_price("BTC/USDT", 51000)
@@ -57,6 +58,8 @@ def test_jobs_spread_and_move_with_no_fill_or_alert_lost_or_doubled(cluster, san
 
     assert len(cluster.database.rows(alerts)) == 1
     assert probe(web, "/healthz").text == "ok\n"
+    # The killed worker's last report counts until it lapses.
+    until(lambda: samples(web, "deskwatch_workers")[0].value == 1)
     stop_cleanly(third)
     health = probe(web, "/healthz")
     assert (health.status_code, health.text) == (503, "No worker is running.\n")
