@@ -1,17 +1,30 @@
 import re
+from argparse import ArgumentParser
 
+from django.core.management import get_commands, load_command_class
+
+from dashboard.cli import STANDALONE, USAGE
 from tests.needs import ROOT
 
 PAGES = [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]
+MANUAL = ROOT / "docs" / "configuration.md"
+COMMANDS = [name for name, app in get_commands().items() if app == "dashboard"]
 
 
-def test_every_setting_and_command_is_documented():
-    manual = (ROOT / "docs" / "configuration.md").read_text()
+def test_every_setting_is_documented():
     source = "".join(path.read_text() for path in (ROOT / "dashboard" / "settings").glob("*.py"))
-    settings = {name.removesuffix("_FILE") for name in re.findall(r'"(DESKWATCH_[A-Z_]+)"', source)}
-    assert settings == set(re.findall(r"^\| `(DESKWATCH_\w+)`", manual, re.MULTILINE))
-    commands = (ROOT / "dashboard" / "management" / "commands").glob("[a-z]*.py")
-    assert [path.stem for path in commands if f"`{path.stem}" not in manual] == []
+    named = re.findall(r'"(DESKWATCH_[A-Z_]+|DATABASE_URL|REDIS_URL)"', source)
+    documented = re.findall(r"^\| `([A-Z_]+)`", MANUAL.read_text(), re.MULTILINE)
+    assert {name.removesuffix("_FILE") for name in named} == set(documented)
+
+
+def test_every_command_and_flag_is_documented():
+    rows = dict(re.findall(r"^\| `([a-z_]+)([^`]*)`", MANUAL.read_text(), re.MULTILINE))
+    assert set(rows) == {*COMMANDS, *STANDALONE} == set(re.findall(r"\n  (\w+)", USAGE))
+    for name in COMMANDS:
+        parser = ArgumentParser(add_help=False)
+        load_command_class("dashboard", name).add_arguments(parser)
+        assert re.findall(r"--[\w-]+", rows[name]) == re.findall(r"--[\w-]+", parser.format_usage())
 
 
 def test_every_link_between_pages_leads_somewhere():
