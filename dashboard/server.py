@@ -17,6 +17,8 @@ DRAIN_SECONDS = 30
 # Pages get a moment to finish as well, but a long export does not hold up a restart.
 READ_DRAIN_SECONDS = 3
 STOPPING = b"<p data-problem>Deskwatch is restarting, so this attempt was not sent. Try again.</p>"
+# A socket is accepted after a query, which may wait 10 s. Daphne would cut it off after 4 or 5.
+HANDSHAKE_SECONDS = 20
 LARGEST_INCOMING_FRAME = 64 * 1024
 # Daphne holds what we send to this limit too, and a full board's first message is large.
 LARGEST_SOCKET_MESSAGE = 8 * 1024 * 1024
@@ -62,6 +64,7 @@ class Server:
             endpoints=["unused"],
             signal_handlers=False,
             websocket_timeout=-1,
+            websocket_handshake_timeout=HANDSHAKE_SECONDS,
             websocket_max_message_size=LARGEST_SOCKET_MESSAGE,
             websocket_max_frame_size=LARGEST_INCOMING_FRAME,
             application_close_timeout=DRAIN_SECONDS,

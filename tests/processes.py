@@ -143,6 +143,7 @@ def commands(tmp_path):
     yield commands
     for process in commands.started:
         process.kill()
+        print(f"Process {process.popen.pid} said:\n{process.output}")  # Shown on a failure.
 
 
 class Visitor(httpx.Client):

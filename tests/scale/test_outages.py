@@ -3,7 +3,9 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from websockets.exceptions import ConnectionClosed
 
+from dashboard.live.consumer import TRY_LATER
 from tests.people import outcomes_of, text_of
 from tests.scale.cluster import BOOK, LIVE, ORDERS, STALE, probe, stop_cleanly
 from tests.services import Link
@@ -66,6 +68,7 @@ def without_the_database_no_order_is_half_sent(cluster, control, web, owner, lin
         control.release()
         control.fill(order["id"])
         health = pool.submit(probe, web, "/healthz")
+        opening = pool.submit(cluster.tab, web, owner)
         refusal = owner.confirm(1, too_late)
     assert outcomes_of(sending.result()) == ["accepted"]
     assert refusal.status_code == 503
@@ -73,6 +76,8 @@ def without_the_database_no_order_is_half_sent(cluster, control, web, owner, lin
         refusal.text
     )
     assert health.result().status_code == 503 and "database" in health.result().text
+    with pytest.raises(ConnectionClosed, match=str(TRY_LATER)):
+        opening.result().read()
     assert len(control.orders("empty")) == 2  # With the one cancelled earlier.
 
     link.mend()
