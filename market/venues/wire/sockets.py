@@ -66,4 +66,6 @@ async def socket_errors() -> AsyncIterator[None]:
         raise kind(f"The venue's socket answered HTTP {status}.") from None
     except (WebSocketException, OSError, EOFError) as error:
         cause = getattr(error, "strerror", None) or type(error).__name__
+        if isinstance(error, ConnectionRefusedError):
+            cause = "connection refused"  # asyncio's own words are a Python tuple.
         raise Unreachable(f"The venue's socket could not be reached ({cause}).") from None

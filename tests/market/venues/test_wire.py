@@ -187,6 +187,8 @@ async def test_a_socket_that_cannot_open_says_why_and_follows_no_redirect(server
     with pytest.raises(Unreachable, match="HTTP 307"):
         await sockets.open_socket(f"{server.ws_url}/307")
     assert len(server.seen) == 1
-    for url in (f"ws://{closed_address}", "not a URL", "ws://127.0.0.1:port"):
+    with pytest.raises(Unreachable, match=r"could not be reached \(connection refused\)"):
+        await sockets.open_socket(f"ws://{closed_address}")
+    for url in ("not a URL", "ws://127.0.0.1:port"):
         with pytest.raises(Unreachable, match="could not be reached"):
             await sockets.open_socket(url)
