@@ -8,7 +8,6 @@ from market.state.market import TRADES_KEPT
 from market.types import (
     BookEvent,
     Candle,
-    InstrumentKind,
     MarketsEvent,
     Rates,
     RecentTrades,
@@ -21,6 +20,7 @@ from market.venues.base import HISTORY_BARS
 from market.venues.ccxt import convert
 from market.venues.ccxt.follower import Follower, vouch
 from market.venues.ccxt.quirks.base import Exchange, Row
+from market.venues.ccxt.rates import dollar_prices
 from market.venues.ccxt.session import Session
 from market.venues.ccxt.sockets import Watcher
 from market.venues.errors import VenueError
@@ -156,7 +156,7 @@ async def watch_markets(session: Session, sink: Sink[MarketsEvent]) -> None:
         while True:
             tickers = await _all_tickers(session, sink)
             sink.send(Tickers(tuple(tickers), is_whole=True))
-            if rates := _dollar_prices(session, tickers):
+            if rates := dollar_prices(tickers, session.listing.by_symbol):
                 sink.send(Rates(coins=rates))
             sink.ready(polled=True)
             await asyncio.sleep(MARKETS_SECONDS)
@@ -174,14 +174,3 @@ async def _all_tickers(session: Session, sink: Sink[Any]) -> list[Ticker]:
     return readable_rows(
         listed, lambda s: convert.ticker(quirks.ticker(rows[s], markets[s])), sink.skip
     )
-
-
-def _dollar_prices(session: Session, tickers: list[Ticker]) -> dict[str, Any]:
-    """From dollar spot markets and dollar indexes. A USDT price is not a dollar price."""
-    prices = {}
-    for ticker in tickers:
-        instrument = session.listing.by_symbol[ticker.symbol]
-        usable = {InstrumentKind.SPOT: ticker.last, InstrumentKind.INVERSE: ticker.index}
-        if instrument.quote == "USD" and (price := usable.get(instrument.kind)):
-            prices[instrument.base] = price
-    return prices

@@ -209,14 +209,14 @@ async def test_candles_start_with_history_and_count_contracts_on_an_inverse_mark
         await eventually(lambda: not stream.status.polled and state.view()[-1].volume == before + 9)
 
 
-async def test_all_tickers_are_polled_and_only_dollar_indexes_become_rates(xt, public):
-    xt.control.set_price(BTC, "60000")
+async def test_all_tickers_are_polled_and_give_rates_that_assume_no_peg(xt, public):
+    xt.control.set_price(BTC, "62500")
     state = MarketsState()
     async with following(public.watch_markets, state) as stream:
         await eventually(lambda: stream.status.is_live)
         assert stream.status.polled
         assert sorted(ticker.symbol for ticker in state.view().tickers) == sorted(xt.symbols)
-        assert state.rates.coins == {"BTC": 50000, "ETH": 3000}
+        assert state.rates.coins == {"BTC": 50000, "ETH": 3000, "USDT": Decimal("0.8"), "SOL": 120}
         xt.control.down()
         await eventually(lambda: stream.status.state is State.STALE)
 
