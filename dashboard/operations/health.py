@@ -23,7 +23,8 @@ class Health:
 
     @classmethod
     def take(cls) -> "Health":
-        has_database, has_redis, others = True, True if settings.REDIS_URL else None, []
+        has_database, others = True, []
+        has_redis = True if settings.REDIS_URL else None
         try:
             Venue.objects.exists()
         except Error:

@@ -6,7 +6,7 @@ Importing this imports Daphne, which installs Twisted's reactor.
 from functools import lru_cache
 from typing import Any
 
-from dashboard.operations.wire_limits import BoundedSocket
+from dashboard.server.wire_limits import BoundedSocket
 
 LONGEST_EAGER_TEXT = 128 * 1024
 

@@ -92,8 +92,8 @@ class Server:
             spawn(self._drain())
 
     def _start(self, on_ready: Callable[[], None]) -> None:
-        from dashboard.operations.eager_socket import EagerSocket
-        from dashboard.operations.wire_limits import BoundedHttp
+        from dashboard.server.eager_socket import EagerSocket
+        from dashboard.server.wire_limits import BoundedHttp
 
         self._daphne.ws_factory.protocol = EagerSocket
         self._listener.setblocking(False)
