@@ -23,6 +23,8 @@ bench: $(INSTALLED)-dev
 	$(BIN)/python -m tests.bench $(ARGS)
 
 $(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo "Deskwatch needs Python 3.11 or later. Name one: make PYTHON=python3.11"; exit 1; }
 	$(PYTHON) -m venv .venv
 
 $(INSTALLED): pyproject.toml constraints.txt | $(BIN)/pip
