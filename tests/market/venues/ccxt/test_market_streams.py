@@ -216,7 +216,7 @@ async def test_all_tickers_are_polled_and_give_rates_that_assume_no_peg(xt, publ
         await eventually(lambda: stream.status.is_live)
         assert stream.status.polled
         assert sorted(ticker.symbol for ticker in state.view().tickers) == sorted(xt.symbols)
-        assert state.rates.coins == {"BTC": 50000, "ETH": 3000, "USDT": Decimal("0.8"), "SOL": 120}
+        assert state.rates.coins == {"BTC": 50000, "ETH": 3000, "USDT": D("0.8"), "SOL": 120}
         xt.control.down()
         await eventually(lambda: stream.status.state is State.STALE)
 
