@@ -109,7 +109,8 @@ def amend_order(request: Request, access: Access) -> HttpResponse:
     instrument = find_instrument(access.account, order.symbol)
     if request.method == "GET":
         form = AmendForm(initial={"price": order.price, "quantity": order.quantity})
-        context = {"form": form, "title": f"Amend {describe_order(order, instrument)}"}
+        title = f"Amend {describe_order(order, instrument)}"
+        context = {"account": access.account, "form": form, "title": title}
         return dialog(request, "trading/amend.html", context)
     form = AmendForm(request.POST)
     if not form.is_valid():

@@ -56,10 +56,9 @@ def close_position(request: Request, access: Access) -> HttpResponse:
         price = mark and round_down(mark, instrument.tick_at(mark))
         parts = [(p, plain(round_down(whole * p / 100, instrument.lot))) for p in PERCENTS]
         initial = {"type": OrderType.MARKET.value, "quantity": whole, "price": price}
-        context = {"position": position, "instrument": instrument, "parts": parts}
-        return dialog(
-            request, "trading/close.html", context | {"form": PricedForm(initial=initial)}
-        )
+        context = {"account": access.account, "position": position, "instrument": instrument}
+        context |= {"parts": parts, "form": PricedForm(initial=initial)}
+        return dialog(request, "trading/close.html", context)
     form = PricedForm(request.POST)
     if not form.is_valid():
         return problems_reply(request, form.errors)
@@ -106,8 +105,8 @@ def change_margin(request: Request, access: Access) -> HttpResponse:
     if posted is None:
         is_isolated = position.margin_mode is MarginMode.ISOLATED
         can_adjust = is_isolated and Feature.ADJUST_MARGIN in capabilities.features
-        context = {"position": position, "instrument": instrument, "mode_form": mode_form}
-        context["amount_form"] = amount_form if can_adjust else None
+        context = {"account": access.account, "position": position, "instrument": instrument}
+        context |= {"mode_form": mode_form, "amount_form": amount_form if can_adjust else None}
         return dialog(request, "trading/margin.html", context)
     form = amount_form if "amount" in posted else mode_form
     if not form.is_valid():
