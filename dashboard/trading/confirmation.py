@@ -32,11 +32,12 @@ from market.models import Listing
 
 def results_reply(request: HttpRequest, results: Sequence[Result], token: str = "") -> HttpResponse:
     """One plain success is a toast. Anything else must be read, and opens in the dialog."""
-    outcomes = [result.outcome for result in results]
+    outcomes, details = [r.outcome for r in results], {r.detail for r in results}
     context = {
         "results": results,
         "result": results[0] if results else None,
         "accepted": outcomes.count(Outcome.ACCEPTED),
+        "detail_of_all": details.pop() if len(details) == 1 and len(results) > 1 else "",
         "has_unknown": Outcome.UNKNOWN in outcomes,
     }
     if outcomes == [Outcome.ACCEPTED]:

@@ -54,8 +54,22 @@ def test_cancel_all_uses_the_venues_own_and_reaches_orders_not_yet_shown(desk, b
     sandbox.control.place("main", "LTC/USDT", "buy", 1, "78")
     reply = desk.trader.post(f"/accounts/{busy.pk}/orders/cancel/", everything="")
     assert outcomes_of(reply) == ["accepted"] * 5
+    assert text_of(reply).count("unless it filled first") == 1
     assert open_ids(sandbox) == []
     desk.live(ORDERS.of(busy.source), lambda active: not active.rows)
+
+
+def test_cancel_all_of_one_order_still_says_that_it_may_have_filled(desk, account, sandbox):
+    sandbox.control.place("empty", "LTC/USDT", "buy", 1, "78")
+    desk.live(ORDERS.of(account.source), lambda active: active.rows)
+    reply = desk.trader.post(f"/accounts/{account.pk}/orders/cancel/", everything="")
+    assert "unless it filled first" in text_of(reply)
+
+
+def test_a_dialog_opened_from_a_row_names_its_account(desk, busy):
+    for action in ("close", "margin"):
+        reply = desk.trader.get(f"/accounts/{busy.pk}/positions/{action}/", symbol=ETH)
+        assert "On main at Sandbox ccfox Play money" in text_of(reply)
 
 
 def test_a_position_is_closed_in_part_at_market_or_at_a_limit(desk, busy, sandbox):
