@@ -13,9 +13,10 @@ from django.utils.crypto import salted_hmac
 
 from accounts.models import Account
 from accounts.vault import VaultError, unseal
-from market.loop import on_loop, spawn
+from market.loop import on_loop
 from market.models import Venue
 from market.shared_throttle import SharedThrottle
+from market.tasks import spawn
 from market.venues.base import Adapter, Credentials, VenueConfig
 from market.venues.errors import BadCredentials, Unreachable
 from market.venues.registry import adapter_class

@@ -5,8 +5,9 @@ import time
 from collections.abc import Iterable
 from contextlib import suppress
 
-from market.loop import in_database, repeat
+from market.loop import in_database
 from market.models import Listing
+from market.tasks import repeat
 from market.types import Instrument
 from market.venues.base import Adapter
 from market.venues.errors import VenueError

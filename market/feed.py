@@ -7,9 +7,9 @@ from functools import partial
 from typing import Any
 
 from market.catalogue import Catalogue
-from market.loop import spawn, stop
 from market.publisher import Publisher
 from market.state.market import BookState, CandleState, MarketsState, TickerState, TradesState
+from market.tasks import spawn, stop
 from market.topics import (
     BOOK,
     LAST_CANDLES,

@@ -11,8 +11,8 @@ from typing import Any, Generic, Self, TypeVar
 from msgspec import structs
 
 from market.layers import MISSED, dropped
-from market.loop import repeat, spawn
 from market.store import DEMAND_GROUP, PULSE_GROUP, VOUCHED_SECONDS, layer, with_cache
+from market.tasks import repeat, spawn
 from market.topics import Snapshot, Topic
 from market.venues.stream import State, Status
 

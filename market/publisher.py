@@ -12,8 +12,8 @@ from typing import Any, Generic, TypeVar
 
 from msgspec import msgpack
 
-from market.loop import Backlog, in_turns, repeat
 from market.store import PULSE_GROUP, PULSE_SECONDS, layer, with_cache
+from market.tasks import Backlog, in_turns, repeat
 from market.topics import Snapshot, Topic
 
 logger = logging.getLogger(__name__)

@@ -14,8 +14,9 @@ from accounts.worker.supervisor import run_workers
 from dashboard.live.relay import relay
 from dashboard.server import Server, address_of, listen
 from market.hub import hub
-from market.loop import finish_queries, on_loop, spawn, stop
+from market.loop import finish_queries, on_loop
 from market.models import Listing, Venue
+from market.tasks import spawn, stop
 from tests.people import PASSWORD, Person
 from tests.waiting import until
 

@@ -12,7 +12,8 @@ from django.db import OperationalError, connection
 from accounts.alerts import deliveries
 from accounts.alerts.models import Delivery
 from accounts.alerts.sending import load_apprise
-from market.loop import in_database, repeat
+from market.loop import in_database
+from market.tasks import repeat
 
 logger = logging.getLogger(__name__)
 

@@ -8,7 +8,8 @@ from accounts.alerts.courier import run_courier
 from accounts.alerts.evaluation import follow_rule
 from accounts.alerts.models import Rule
 from accounts.connections import Connection
-from market.loop import in_database, repeat, spawn
+from market.loop import in_database
+from market.tasks import repeat, spawn
 
 SURVEY_SECONDS = 1.0
 

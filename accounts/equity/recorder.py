@@ -14,8 +14,9 @@ from accounts.equity.summary import SUMMARY, Summary
 from accounts.equity.tally import Day, Tally, midnight
 from accounts.topics import ASSETS, FILLS, NOTICES, POSITIONS
 from market.hub import hub
-from market.loop import in_database, repeat
+from market.loop import in_database
 from market.publisher import Publisher
+from market.tasks import repeat
 from market.topics import Snapshot, worst
 from market.venues.stream import Status
 

@@ -18,8 +18,9 @@ from accounts.worker.views import AccountViews
 from market.catalogue import Catalogue
 from market.follower import AccountFollower, Finding
 from market.hub import hub
-from market.loop import in_database, repeat
+from market.loop import in_database
 from market.publisher import Outlet, Publisher
+from market.tasks import repeat
 from market.topics import TICKER, TopicKind
 from market.types import AccountPart
 from market.venues.errors import VenueError

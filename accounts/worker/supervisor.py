@@ -13,10 +13,11 @@ from accounts.topics import NUDGE_GROUP
 from accounts.worker.job import Job
 from accounts.worker.leases import RENEW_SECONDS, SharedLeases, SoleLeases
 from accounts.worker.retention import PRUNE_SECONDS, prune
-from market.loop import finish_queries, in_database, repeat, spawn, stop
+from market.loop import finish_queries, in_database
 from market.models import Venue
 from market.publisher import Publisher
 from market.store import DEMAND_GROUP, PULSE_GROUP, layer
+from market.tasks import repeat, spawn, stop
 from market.venues.registry import UNUSABLE
 
 logger = logging.getLogger(__name__)

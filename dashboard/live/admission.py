@@ -11,7 +11,8 @@ from django.contrib.sessions.models import Session
 
 from dashboard.live.gate import viewpoints
 from dashboard.panels.ref import Viewpoint
-from market.loop import in_database, spawn
+from market.loop import in_database
+from market.tasks import spawn
 
 MOST_SOCKETS_A_LOGIN = 50
 _SESSION_KEY = re.compile(r"[a-z0-9]{32}")

@@ -17,7 +17,8 @@ from accounts.models import User
 from accounts.people.second_factor import PASSED_KEY, Rules, Standing
 from accounts.people.sessions import SessionStore, keep_alive
 from dashboard.panels.ref import Viewpoint
-from market.loop import in_database, repeat, spawn
+from market.loop import in_database
+from market.tasks import repeat, spawn
 
 CHECK_SECONDS = 1.0
 

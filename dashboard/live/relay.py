@@ -6,7 +6,7 @@ from functools import partial
 
 from dashboard.panels.base import Variant
 from market.hub import hub
-from market.loop import Backlog, in_turns, repeat, spawn
+from market.tasks import Backlog, in_turns, repeat, spawn
 
 # Topics that are published together arrive over a moment, and should leave in one frame.
 GATHER_SECONDS = 0.003

@@ -12,7 +12,7 @@ from typing import Any
 from django.db import connection
 from filelock import FileLock
 
-from market.loop import repeat
+from market.tasks import repeat
 
 logger = logging.getLogger(__name__)
 

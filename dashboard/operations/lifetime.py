@@ -8,7 +8,8 @@ from typing import Any
 from accounts.connections import close_adapters
 from dashboard.operations import claim
 from dashboard.operations.reports import reporter
-from market.loop import adopt_running_loop, release_loop, spawn
+from market.loop import adopt_running_loop, release_loop
+from market.tasks import spawn
 
 CLOSE_SECONDS = 5
 

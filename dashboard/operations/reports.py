@@ -19,7 +19,8 @@ from accounts.worker.leases import keep_lease_memory
 from dashboard.live.relay import relay
 from market.deployment import redis_for_threads, redis_key
 from market.layers import dropped
-from market.loop import on_loop, repeat
+from market.loop import on_loop
+from market.tasks import repeat
 
 REPORT_SECONDS = 2.0
 # A process that has not reported for this long counts as gone.

@@ -11,7 +11,7 @@ from django.core.management import CommandError
 
 from dashboard.operations import lifetime
 from dashboard.operations.reports import reporter
-from market.loop import spawn
+from market.tasks import spawn
 
 DRAIN_SECONDS = 30
 # Pages get a moment to finish as well, but a long export does not hold up a restart.
