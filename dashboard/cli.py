@@ -25,6 +25,10 @@ usage: deskwatch COMMAND [options]
   move_to_postgres  copy the data from SQLite to PostgreSQL
 
 `deskwatch COMMAND --help` explains one."""
+NO_SUPERUSER = (
+    "deskwatch: `serve` prints a link that makes the first administrator, "
+    "and `recover_admin` lets one back in."
+)
 
 
 def main() -> None:
@@ -33,6 +37,8 @@ def main() -> None:
             print(USAGE)
         case ["version" | "--version"]:
             print(f"Deskwatch {version('deskwatch')}")
+        case ["createsuperuser", *_]:
+            sys.exit(NO_SUPERUSER)
         case ["help", command] if command in STANDALONE:
             _run(command, ["--help"])
         case [command, *arguments]:

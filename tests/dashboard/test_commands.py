@@ -143,6 +143,7 @@ def test_help_and_the_version_are_deskwatchs_and_need_no_data_folder(commands):
     assert commands.run("help") == (0, f"{USAGE}\n")
     assert "--rest-url" in commands.run("help", "probe")[1]
     assert commands.run("--version")[1].startswith("Deskwatch ")
+    assert "prints a link" in commands.run("createsuperuser")[1]
     assert not commands.data_dir.exists()
 
 
