@@ -8,7 +8,7 @@ from market.venues.errors import Rejected, Unreachable, VenueError
 _HEADLINES = {
     Outcome.ACCEPTED: "Accepted",
     Outcome.DENIED: "Not sent",
-    Outcome.REJECTED: "Refused by the venue",
+    Outcome.REJECTED: "Refused",
     Outcome.UNKNOWN: "Outcome unknown",
     Outcome.NOT_FOUND: "Not placed",
 }

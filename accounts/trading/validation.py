@@ -3,7 +3,7 @@
 from decimal import ROUND_FLOOR, Decimal, localcontext
 
 from market.decimals import plain
-from market.types import Instrument, MarginMode, OrderRequest, OrderType
+from market.types import Instrument, InstrumentKind, MarginMode, OrderRequest, OrderType, Side
 from market.venues.base import Capabilities, Feature
 
 # Enough for the largest amount that can be typed, counted in the smallest step.
@@ -76,6 +76,9 @@ def problems(
     }
     if request.type is OrderType.OTHER:
         found["type"] = "Only limit and market orders can be sent."
+    is_spot_buy = instrument.kind is InstrumentKind.SPOT and request.side is Side.BUY
+    if is_spot_buy and request.type is OrderType.MARKET and not capabilities.takes_spot_market_buys:
+        found["type"] = "This venue may read a market buy as an amount to spend. Use a limit order."
     if request.post_only and Feature.POST_ONLY not in features:
         found["post_only"] = "This venue has no post-only orders."
     elif request.post_only and request.type is not OrderType.LIMIT:

@@ -79,6 +79,7 @@ class Capabilities(Struct, frozen=True, kw_only=True):
     times_in_force: tuple[tuple[str, str], ...] = ()  # (value, label); the first is the default.
     batch_size: int = 1  # The most orders in one `place_many` or `cancel_many`.
     has_test_mode: bool = False
+    takes_spot_market_buys: bool = True  # False where one may be read as an amount to spend.
     margin_mode_warning: str = ""  # Shown before a change of margin mode is confirmed.
 
 

@@ -54,6 +54,7 @@ def capabilities(kind: str) -> Capabilities:
         credentials=credentials,
         times_in_force=quirks.times_in_force,
         has_test_mode=quirks.has_test_mode(exchange),
+        takes_spot_market_buys=quirks.spot_market_buys_count_base,
         margin_mode_warning=quirks.margin_mode_warning,
     )
 
