@@ -7,6 +7,7 @@ from decimal import Decimal
 from accounts.connections import ask_venue
 from accounts.models import Account
 from accounts.trading.reading import Reading
+from market.decimals import plain
 from market.types import Instrument, OrderRequest, OrderType, Side
 from market.valuation import value
 from market.venues.base import Adapter
@@ -31,13 +32,14 @@ class Estimate:
 
 
 def leverage_for(
-    account: Account, instrument: Instrument, reading: Reading, chosen: Decimal | None
+    account: Account, instrument: Instrument, reading: Reading, side: Side, mode: str | None
 ) -> Decimal | None:
+    """What an opening order gets that carries none. Each leg and margin mode has its own."""
     if not instrument.kind.is_derivative:
         return Decimal(1)
-    held = (position.leverage for position in reading.positions(instrument.symbol))
-    if known := chosen or next(filter(None, held), None):
-        return known
+    for held in reading.opened_by(instrument.symbol, side):
+        if held.leverage and (not mode or mode == held.margin_mode):
+            return held.leverage
 
     async def ask(adapter: Adapter) -> Decimal | None:
         async with asyncio.timeout(ASK_SECONDS):
@@ -49,6 +51,19 @@ def leverage_for(
         return None
 
 
+def leverage_warning(request: OrderRequest, instrument: Instrument, reading: Reading) -> str:
+    """Empty unless the order carries another leverage than its position has."""
+    if request.leverage and not request.closing:
+        for held in reading.opened_by(request.symbol, request.side):
+            if held.leverage and round(held.leverage, 2) != round(request.leverage, 2):
+                return (
+                    f"The {instrument.name} position is at {plain(round(held.leverage, 2))}×. "
+                    f"The venue may change all of it to this order's {plain(request.leverage)}×, "
+                    "which moves its liquidation price."
+                )
+    return ""
+
+
 def estimate(
     account: Account, request: OrderRequest, instrument: Instrument, reading: Reading
 ) -> Estimate:
@@ -56,7 +71,9 @@ def estimate(
     touch = (ticker and (ticker.ask if request.side is Side.BUY else ticker.bid)) or mark
     price = request.price or touch
     worth = value(instrument, request.quantity, price) if price else None
-    leverage = leverage_for(account, instrument, reading, request.leverage)
+    leverage = request.leverage
+    if not (leverage or request.closing):
+        leverage = leverage_for(account, instrument, reading, request.side, request.margin_mode)
     # A resting order may yet pay the lower maker fee; only post-only is sure to.
     fee_rate = instrument.maker_fee if request.post_only else instrument.taker_fee
     return Estimate(

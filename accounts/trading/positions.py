@@ -17,6 +17,7 @@ from market.decimals import plain
 from market.types import (
     AccountPart,
     Instrument,
+    Leg,
     MarginMode,
     OrderRequest,
     OrderType,
@@ -68,6 +69,10 @@ def with_position_margin(
     return structs.replace(request, margin_mode=held[0].margin_mode, leverage=leverage)
 
 
+def position_name(position: Position, instrument: Instrument) -> str:
+    return instrument.name if position.leg is Leg.NET else f"{instrument.name} {position.leg}"
+
+
 def set_margin(
     access: Access,
     position: Position,
@@ -76,7 +81,7 @@ def set_margin(
     leverage: Decimal | None,
 ) -> Result:
     terms = " ".join(filter(None, [mode, f"{plain(leverage)}×" if leverage else ""]))
-    description = f"Set {instrument.name} to {terms}"
+    description = f"Set {position_name(position, instrument)} to {terms}"
     return _change(access, description, lambda a: a.set_margin(position, mode, leverage))
 
 
@@ -84,9 +89,8 @@ def adjust_margin(
     access: Access, position: Position, instrument: Instrument, amount: Decimal
 ) -> Result:
     verb, where = ("Add", "to") if amount > 0 else ("Withdraw", "from")
-    description = (
-        f"{verb} {plain(abs(amount))} {instrument.settle} of margin {where} {instrument.name}"
-    )
+    name = position_name(position, instrument)
+    description = f"{verb} {plain(abs(amount))} {instrument.settle} of margin {where} {name}"
     return _change(
         access, description, lambda a: a.adjust_margin(position, amount), only_protects=amount > 0
     )

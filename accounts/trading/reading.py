@@ -58,6 +58,11 @@ class Reading:
         exposure = self.exposure.data
         return [p for p in exposure.positions if p.symbol == symbol] if exposure else []
 
+    def opened_by(self, symbol: str, side: Side) -> list[Position]:
+        """The netted position, or the hedged leg, that an opening order on `side` would change."""
+        legs = (Leg.NET, Leg.LONG if side is Side.BUY else Leg.SHORT)
+        return [position for position in self.positions(symbol) if position.leg in legs]
+
     def held(self, instrument: Instrument, side: Side) -> Decimal | None:
         """The position on `side`: negative if it is netted and the other way, None if unknown."""
         if self.exposure.data is None:
@@ -66,6 +71,5 @@ class Reading:
             if (wallet := self.exposure.data.wallet) is None:
                 return None
             return (instrument.in_wallet(wallet, instrument.base) or Decimal(0)) * side.sign
-        legs = (Leg.NET, Leg.LONG if side is Side.BUY else Leg.SHORT)
-        sizes = (p.quantity for p in self.positions(instrument.symbol) if p.leg in legs)
+        sizes = (position.quantity for position in self.opened_by(instrument.symbol, side))
         return sum(sizes, Decimal(0)) * side.sign

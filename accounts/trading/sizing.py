@@ -41,6 +41,8 @@ def affordable(
     account: Account,
     instrument: Instrument,
     reading: Reading,
+    side: Side,
+    mode: str,
     price: Decimal | None,
     leverage: Decimal | None,
 ) -> Decimal:
@@ -55,7 +57,7 @@ def affordable(
     price = price or (mark and mark * MARKET_ROOM)
     if not price:
         raise CannotSize("There is no price to size by.")
-    leverage = leverage_for(account, instrument, reading, leverage)
+    leverage = leverage or leverage_for(account, instrument, reading, side, mode)
     if leverage is None:
         raise CannotSize("The venue does not tell this instrument's leverage. Enter a quantity.")
     cost = value(instrument, Decimal(1), price) * (1 / leverage + (instrument.taker_fee or 0))

@@ -11,7 +11,7 @@ from msgspec import structs
 
 from accounts.access import Access
 from accounts.models import Outcome, Role
-from accounts.trading.estimate import estimate
+from accounts.trading.estimate import estimate, leverage_warning
 from accounts.trading.flatten import flatten
 from accounts.trading.limits import NeedsOverride
 from accounts.trading.orders import (
@@ -89,10 +89,11 @@ def review(
     is_single = len(submissions) == 1 and not (labels or ticket.cancels_all_first)
     if is_single and denials[0]:
         return problems_reply(request, {"": [denials[0]]})
+    warnings = (leverage_warning(each.request, each.instrument, reading) for each in submissions)
     context = {
         "title": title,
         "account": account,
-        "notes": notes,
+        "notes": [*notes, *filter(None, dict.fromkeys(warnings))],
         "rows": list(zip(labels or [""] * len(requests), submissions, denials, strict=True)),
         "staleness": next((v for v in verdicts if isinstance(v, NeedsOverride)), None),
         "denied": sum(map(bool, denials)),

@@ -102,6 +102,7 @@ class SizeForm(forms.Form):
     price = AmountField(required=False)
     leverage = AmountField(required=False)
     effect = forms.CharField(required=False)
+    margin_mode = forms.CharField(required=False)
 
 
 class AmendForm(OnceForm):

@@ -58,7 +58,8 @@ def size_order(request: Request, access: Access) -> HttpResponse:
         if data["effect"] == "close" or sells_holding:
             most = closable(instrument, side, reading)
         else:
-            most = affordable(access.account, instrument, reading, data["price"], data["leverage"])
+            terms = data["margin_mode"], data["price"], data["leverage"]
+            most = affordable(access.account, instrument, reading, side, *terms)
     except CannotSize as error:
         return problems_reply(request, {"": [error]})
     quantity = round_down(most * data["percent"] / 100, instrument.lot)

@@ -5,12 +5,19 @@ from decimal import Decimal
 from django.core.cache import cache
 from django.http import HttpResponse
 from django.views.decorators.http import require_http_methods, require_POST
+from django_htmx.http import trigger_client_event
 
 from accounts.access import Access
-from accounts.models import Role
+from accounts.models import Outcome, Role
 from accounts.trading.current import current_positions
 from accounts.trading.orders import new_token
-from accounts.trading.positions import adjust_margin, closing_order, closing_orders, set_margin
+from accounts.trading.positions import (
+    adjust_margin,
+    closing_order,
+    closing_orders,
+    position_name,
+    set_margin,
+)
 from accounts.trading.reading import Reading
 from accounts.trading.validation import round_down
 from dashboard.trading.confirmation import results_reply, review
@@ -107,6 +114,7 @@ def change_margin(request: Request, access: Access) -> HttpResponse:
         can_adjust = is_isolated and Feature.ADJUST_MARGIN in capabilities.features
         context = {"account": access.account, "position": position, "instrument": instrument}
         context |= {"mode_form": mode_form, "amount_form": amount_form if can_adjust else None}
+        context["title"] = f"Margin of {position_name(position, instrument)}"
         return dialog(request, "trading/margin.html", context)
     form = amount_form if "amount" in posted else mode_form
     if not form.is_valid():
@@ -116,7 +124,14 @@ def change_margin(request: Request, access: Access) -> HttpResponse:
         return problems_reply(request, {"": ["This change was already sent. Check the position."]})
     if form is amount_form:
         amount = data["amount"] if data["direction"] == "add" else -data["amount"]
-        result = adjust_margin(access, position, instrument, amount)
-    else:
-        result = set_margin(access, position, instrument, data["margin_mode"], data["leverage"])
-    return results_reply(request, [result])
+        return results_reply(request, [adjust_margin(access, position, instrument, amount)])
+    result = set_margin(access, position, instrument, data["margin_mode"], data["leverage"])
+    reply = results_reply(request, [result])
+    if result.outcome == Outcome.ACCEPTED:
+        # Or the order form would carry the old terms, and its next order bring them back.
+        terms = {
+            "mode": data["margin_mode"],
+            "leverage": data["leverage"] and plain(data["leverage"]),
+        }
+        trigger_client_event(reply, "deskwatch:margin", {"symbol": instrument.symbol, **terms})
+    return reply

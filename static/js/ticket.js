@@ -39,6 +39,15 @@ function show() {
   write(".mode-note", MODE_NOTES[mode?.dataset.mode] ?? "");
 }
 
+// A change made in the margin dialog holds for the next order too.
+document.addEventListener("deskwatch:margin", ({ detail }) => {
+  if (detail.symbol !== form.dataset.symbol) return;
+  const { margin_mode: marginMode, leverage } = form.elements;
+  if (marginMode && detail.mode) marginMode.value = detail.mode;
+  if (leverage?.disabled && detail.leverage) leverage.dataset.typed = detail.leverage;
+  else if (leverage && detail.leverage) leverage.value = detail.leverage;
+  form.dispatchEvent(new Event("change", { bubbles: true }));
+});
 document.addEventListener("input", show);
 document.addEventListener("change", show);
 document.addEventListener("deskwatch:panel", ({ target }) => (target === ticker || target === mode) && show());

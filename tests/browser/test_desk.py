@@ -5,6 +5,7 @@ import pytest
 from playwright.sync_api import expect
 
 from accounts.models import Account, User
+from accounts.topics import EXPOSURE
 from tests.desk import BTC_INVERSE
 from tests.people import PASSWORD
 from tests.waiting import until
@@ -253,6 +254,37 @@ def test_the_form_says_what_an_order_comes_to_while_it_is_typed(desk, account, s
     expect(worth).to_have_text("1,000 USD ≈ 0.02 BTC")
     sandbox.control.down()
     expect(worth).to_have_text("1,000 USD")
+
+
+def test_the_next_order_does_not_undo_a_change_of_leverage_unannounced(desk, sandbox, visit):
+    account = desk.add_account(sandbox)
+    sandbox.control.place("empty", "BTC/USDT", "buy", 1, None, leverage=20, isolated=True)
+    desk.go_live(account)
+    page = visit(desk.trader, "/desk/")
+    leverage, dialog = page.locator("#order-leverage"), page.locator("#dialog")
+    expect(leverage).to_have_value("20")
+    page.get_by_role("button", name="Leverage…").click()
+    dialog.get_by_label("Leverage").fill("2")
+    dialog.get_by_role("button", name="Change").click()
+    expect(leverage).to_have_value("2")
+    desk.live(EXPOSURE.of(account.source), lambda e: e.positions[0].leverage == 2)
+
+    enter_order(page, "49000", "1")
+    expect(dialog).to_contain_text("Margin at 2×")
+    expect(dialog.locator(".caution")).to_have_count(0)
+    page.keyboard.press("Escape")
+    leverage.fill("20")
+    enter_order(page, "49000", "1")
+    expect(dialog.locator(".caution")).to_contain_text("position is at 2×")
+
+
+def test_a_notice_of_several_lines_keeps_them_apart(desk, account, sandbox, visit):
+    page = visit(desk.viewer, "/desk/")
+    sandbox.control.notice("empty", "Sold 1.\n<i>Sold</i> 2.")
+    expect(page.locator(".toast")).to_contain_text("Sold 1. <i>Sold</i> 2.")
+    assert "Sold 1.\n<i>Sold</i> 2." in until(
+        lambda: "".join(page.locator(".notices li").all_inner_texts())
+    )
 
 
 def test_a_server_that_goes_silent_turns_the_page_stale_until_it_is_back(

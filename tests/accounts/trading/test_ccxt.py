@@ -48,8 +48,8 @@ def test_spot_is_bought_sold_and_cancelled_from_its_own_wallet(desk, account, sa
     trader, truth = desk.trader, sandbox.control
     # Half of the spot wallet's 10,000, at 40,000 plus a fee of 0.2%. Futures hold 100,000.
     assert sized(desk, account, SPOT, side="buy", percent=50, price=40_000) == D("0.12475")
-    refused = trader.order(account, symbol=SPOT, quantity="0.1", price=None)
-    assert outcomes_of(refused) == ["rejected"] and "Use a limit order" in text_of(refused)
+    refused = trader.review(account, SPOT, quantity="0.1", price=None)
+    assert "Use a limit order" in text_of(refused) and "Confirm" not in text_of(refused)
     assert not truth.orders("empty")
 
     bought = trader.order(account, symbol=SPOT, quantity="0.12345", price="49000.01")
@@ -136,3 +136,21 @@ def test_hedged_legs_are_sized_opened_closed_and_flattened_with_their_stops(desk
     holds()
     desk.live(ORDERS.of(account.source), lambda a: not a.rows)
     until(lambda: account.orders.filter(order_id=stop.order.id, status="cancelled").exists())
+
+
+def test_each_hedged_leg_is_reviewed_sized_and_changed_by_its_own_leverage(desk, sandbox):
+    account = desk.add_account(sandbox, "main")  # Long at 10×, and short at 5×.
+    desk.go_live(account)
+    for side, leverage in (("buy", 10), ("sell", 5)):
+        review = desk.trader.review(account, PERPETUAL, side=side, quantity="100", price="50000")
+        assert f"Margin at {leverage}× {500 / leverage:.2f} USDT" in text_of(review)
+    long, short = (
+        sized(desk, account, PERPETUAL, side=side, percent=10, price=50_000)
+        for side in ("buy", "sell")
+    )
+    assert 1.9 < long / short < 2.1
+
+    path = f"/accounts/{account.pk}/positions/margin/?symbol={PERPETUAL}&direction=short"
+    assert f"Margin of {PERPETUAL} short" in text_of(desk.trader.get(path))
+    changed = desk.trader.post(path, token="a" * 32, leverage="4")
+    assert f"Set {PERPETUAL} short to 4×" in text_of(changed)
