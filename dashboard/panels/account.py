@@ -137,14 +137,15 @@ def _notices(variant: Variant, snapshots: Snapshots) -> Context:
 
 
 def _inbox(variant: Variant, snapshots: Snapshots) -> Context:
+    newest = [
+        (seat, row)
+        for seat in variant.seats
+        if (notices := snapshots[seat.source].data)
+        for row in notices.rows[:INBOX_ROWS]
+    ]
     return {
-        "rows": [
-            (seat, row)
-            for seat in variant.seats
-            if (notices := snapshots[seat.source].data)
-            for row in notices.rows[:INBOX_ROWS]
-            if not row.acknowledged_by
-        ]
+        "rows": [(seat, row) for seat, row in newest if not row.acknowledged_by],
+        "acknowledged": [row.id for _, row in newest if row.acknowledged_by],
     }
 
 

@@ -16,12 +16,18 @@ if (inbox) {
   const openedAt = serverNow();
   const firstRole = role();
   const seen = new Set(notices().map((notice) => notice.dataset.notice));
+  const toasts = new Map();
   inbox.addEventListener("deskwatch:panel", () => {
     if (role() !== firstRole) return location.reload();
     for (const notice of notices()) {
       const { notice: id, time, level } = notice.dataset;
-      if (!seen.has(id) && time > openedAt - NEWS_SECONDS) toast(notice.textContent, level);
+      if (!seen.has(id) && time > openedAt - NEWS_SECONDS) toasts.set(id, toast(notice.textContent, level));
       seen.add(id);
+    }
+    // Once anyone has acknowledged a notice, nobody need dismiss its toast as well.
+    for (const id of inbox.dataset.acknowledged?.split(" ") ?? []) {
+      toasts.get(id)?.remove();
+      toasts.delete(id);
     }
   });
 }

@@ -11,7 +11,7 @@ export function toast(text, level = "info") {
   const close = Object.assign(document.createElement("button"), { className: "quiet", textContent: "✕", ariaLabel: "Dismiss" });
   close.dataset.dismiss = "";
   note.append(Object.assign(document.createElement("span"), { textContent: text }), close);
-  toasts.append(note);
+  return toasts.appendChild(note);
 }
 
 const timed = new WeakSet();

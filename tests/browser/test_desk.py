@@ -2,6 +2,7 @@ import re
 import signal
 
 import pytest
+from django.urls import reverse
 from playwright.sync_api import expect
 
 from accounts.models import Account, User
@@ -278,13 +279,18 @@ def test_the_next_order_does_not_undo_a_change_of_leverage_unannounced(desk, san
     expect(dialog.locator(".caution")).to_contain_text("position is at 2×")
 
 
-def test_a_notice_of_several_lines_keeps_them_apart(desk, account, sandbox, visit):
+def test_a_notice_of_several_lines_keeps_them_apart_and_its_toast_goes_once_acknowledged(
+    desk, account, sandbox, visit
+):
     page = visit(desk.viewer, "/desk/")
     sandbox.control.notice("empty", "Sold 1.\n<i>Sold</i> 2.")
     expect(page.locator(".toast")).to_contain_text("Sold 1. <i>Sold</i> 2.")
     assert "Sold 1.\n<i>Sold</i> 2." in until(
         lambda: "".join(page.locator(".notices li").all_inner_texts())
     )
+    expect(page.locator(".toast.warning")).to_be_visible()
+    desk.trader.post(reverse("acknowledge", args=[account.pk, account.notices.get().pk]))
+    expect(page.locator(".toast")).to_have_count(0)
 
 
 def test_a_server_that_goes_silent_turns_the_page_stale_until_it_is_back(
