@@ -13,7 +13,7 @@ from typing import Any, Generic, TypeVar
 from msgspec import msgpack
 
 from market.store import PULSE_GROUP, PULSE_SECONDS, layer, with_cache
-from market.tasks import Backlog, in_turns, repeat
+from market.tasks import URGENT_TURN_SECONDS, Backlog, in_turns, repeat
 from market.topics import Snapshot, Topic
 
 logger = logging.getLogger(__name__)
@@ -62,7 +62,10 @@ class Publisher:
         self._pulse_key = f"pulse.{uuid.uuid4().hex}"
         self._outlets: dict[str, Outlet[Any]] = {}
         # Apart, so that a fill does not wait for every account's positions to be valued.
-        self._urgent, self._routine = Backlog[Outlet[Any]](), Backlog[Outlet[Any]]()
+        self._urgent, self._routine = (
+            Backlog[Outlet[Any]](URGENT_TURN_SECONDS),
+            Backlog[Outlet[Any]](),
+        )
 
     @contextmanager
     def outlet(self, topic: Topic[T], view: Callable[[], Snapshot[T]]) -> Iterator[Outlet[T]]:
@@ -84,11 +87,12 @@ class Publisher:
             tasks.create_task(repeat(self._pulse, PULSE_SECONDS))
 
     async def _flush(self, due: Backlog[Outlet[Any]]) -> None:
-        changed = [outlet async for outlet in in_turns(await due.take()) if self._encode(outlet)]
+        taken = in_turns(await due.take(), due.turn_seconds)
+        changed = [outlet async for outlet in taken if self._encode(outlet)]
         entries = {o.topic.group: (o.published_at, o.payload, self._pulse_key) for o in changed}
         try:
             await with_cache(lambda cache: cache.set_many(entries, CACHE_SECONDS))
-            async for outlet in in_turns(changed):
+            async for outlet in in_turns(changed, due.turn_seconds):
                 group = outlet.topic.group
                 at, payload, _ = entries[group]
                 message = {"type": "topic.state", "group": group, "at": at, "payload": payload}

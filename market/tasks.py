@@ -12,6 +12,8 @@ logger = logging.getLogger(__name__)
 T = TypeVar("T")
 
 TURN_SECONDS = 0.001
+# On a busy loop the passes between turns are long, and with short turns a fill would wait a second.
+URGENT_TURN_SECONDS = 0.05
 # A push goes through several tasks on its way to the relay, and needs a pass of the loop for each.
 PASSES_BETWEEN_TURNS = 5
 
@@ -21,7 +23,8 @@ _background: set[asyncio.Task[Any]] = set()
 class Backlog(Generic[T]):
     """Work that gathers until its one task takes it all."""
 
-    def __init__(self) -> None:
+    def __init__(self, turn_seconds: float = TURN_SECONDS) -> None:
+        self.turn_seconds = turn_seconds
         self._items: dict[T, None] = {}
         self._is_wanted = asyncio.Event()
 
@@ -59,14 +62,14 @@ async def stop(*tasks: asyncio.Task[Any]) -> None:
     await asyncio.gather(*tasks, return_exceptions=True)
 
 
-async def in_turns(items: Iterable[T]) -> AsyncIterator[T]:
+async def in_turns(items: Iterable[T], turn_seconds: float) -> AsyncIterator[T]:
     """Give the items, and let the loop's other work run whenever they have had a turn's time."""
-    turn_ends = time.monotonic() + TURN_SECONDS
+    turn_ends = time.monotonic() + turn_seconds
     for item in items:
         if time.monotonic() > turn_ends:
             for _ in range(PASSES_BETWEEN_TURNS):
                 await asyncio.sleep(0)
-            turn_ends = time.monotonic() + TURN_SECONDS
+            turn_ends = time.monotonic() + turn_seconds
         yield item
 
 

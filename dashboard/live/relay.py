@@ -6,7 +6,7 @@ from functools import partial
 
 from dashboard.panels.base import Variant
 from market.hub import hub
-from market.tasks import Backlog, in_turns, repeat, spawn
+from market.tasks import URGENT_TURN_SECONDS, Backlog, in_turns, repeat, spawn
 
 # Topics that are published together arrive over a moment, and should leave in one frame.
 GATHER_SECONDS = 0.003
@@ -57,7 +57,7 @@ class Relay:
         self.viewers: set[Viewer] = set()
         self._renderings: dict[Variant, _Rendering] = {}
         # Apart, so that a fill does not wait for the panels that a tick has changed.
-        self._urgent, self._routine = _Changed(), _Changed()
+        self._urgent, self._routine = _Changed(URGENT_TURN_SECONDS), _Changed()
         self._owed: set[Viewer] = set()
         self._is_running = False
 
@@ -116,7 +116,7 @@ class Relay:
         self._routine.add()
 
     async def _flush(self, changed: _Changed) -> None:
-        due = in_turns(await changed.take(GATHER_SECONDS))
+        due = in_turns(await changed.take(GATHER_SECONDS), changed.turn_seconds)
         for rendering in [each async for each in due if each.viewers and each.refresh()]:
             for viewer in rendering.viewers:
                 viewer.owed.add(rendering)
