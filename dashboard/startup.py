@@ -26,8 +26,9 @@ from market.outages import CalmFilter
 OPEN_FILES = 65_536
 # The loop and a view's thread each wait this long for the other, at every query and socket call.
 THREAD_SWITCH_SECONDS = 0.0005
-# With Python's 700, a burst of snapshots looks long-lived, and brings on full collections.
-OBJECTS_BETWEEN_COLLECTIONS = 20_000
+# With Python's own, a burst of snapshots brings on full collections. These put one off for two
+# million objects, and keep the young collections, which also stop the loop, small.
+COLLECTION_THRESHOLDS = (5_000, 2, 200)
 
 
 def prepare_storage() -> None:
@@ -46,7 +47,7 @@ def _prepare_process() -> None:
     log_settings["handlers"]["console"]["filters"] = [CalmFilter()]
     logging.config.dictConfig(log_settings)
     sys.setswitchinterval(THREAD_SWITCH_SECONDS)
-    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+    gc.set_threshold(*COLLECTION_THRESHOLDS)
     now, most = resource.getrlimit(resource.RLIMIT_NOFILE)
     wanted = OPEN_FILES if most == resource.RLIM_INFINITY else min(most, OPEN_FILES)
     if 0 <= now < wanted:
