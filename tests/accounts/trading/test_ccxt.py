@@ -7,6 +7,7 @@ import pytest
 
 from accounts.models import Mode
 from accounts.topics import EXPOSURE, ORDERS
+from accounts.trading.orders import new_token
 from tests.people import outcomes_of, text_of
 from tests.waiting import until
 
@@ -152,5 +153,5 @@ def test_each_hedged_leg_is_reviewed_sized_and_changed_by_its_own_leverage(desk,
 
     path = f"/accounts/{account.pk}/positions/margin/?symbol={PERPETUAL}&direction=short"
     assert f"Margin of {PERPETUAL} short" in text_of(desk.trader.get(path))
-    changed = desk.trader.post(path, token="a" * 32, leverage="4")
+    changed = desk.trader.post(path, token=new_token(), leverage="4")
     assert f"Set {PERPETUAL} short to 4×" in text_of(changed)
