@@ -92,7 +92,8 @@ def tiles(request: Request, key: str) -> HttpResponse:
     mode, headers = request.GET.get("mode", "view"), {"Deskwatch-Release": release()}
     board = Board.objects.filter(key=key).first()
     if board is None:
-        return HttpResponse(status=410, headers=headers)
+        # Not 410: the browser would log an error, even for the owner who has just deleted it.
+        return HttpResponse(status=204, headers=headers | {"Deskwatch-Deleted": "true"})
     layout = Layout(board, request.user)
     if request.GET.get("version") == layout.version:
         return HttpResponse(status=204, headers=headers)

@@ -62,7 +62,7 @@ async function ask() {
   const release = response.headers.get("Deskwatch-Release");
   // Without the header, it is a proxy's answer or an error page.
   if (!release) return;
-  if (response.status === 410) return showDeleted();
+  if (response.headers.has("Deskwatch-Deleted")) return showDeleted();
   if (response.status === 200) {
     const parsed = Object.assign(document.createElement("template"), { innerHTML: await response.text() });
     arrange(parsed.content.firstElementChild);

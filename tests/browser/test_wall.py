@@ -79,5 +79,3 @@ def test_a_wall_fits_any_display_and_follows_edits_and_releases(desk, account, v
     expect(page.locator(".toast")).to_have_count(1)
     page.clock.fast_forward(31_000)
     expect(page.locator(".toast")).to_have_count(0)
-    page.close()
-    page.faults[:] = [fault for fault in page.faults if "410" not in fault]

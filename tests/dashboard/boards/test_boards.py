@@ -70,7 +70,7 @@ def test_the_owner_creates_renames_and_deletes_a_board(desk):
     assert "Delete “Europe”?" in text_of(desk.owner.get(f"{url}delete/"))
     desk.owner.post(f"{url}delete/")
     assert desk.owner.get(url).status_code == 404
-    assert desk.owner.get(f"{url}tiles/").status_code == 410
+    assert "Deskwatch-Deleted" in desk.owner.get(f"{url}tiles/").headers
     actions = list(AuditEntry.objects.values_list("action", flat=True))
     assert actions == ["delete board", "change board", "create board"]
 
