@@ -28,7 +28,21 @@ class Side(StrEnum):
 class OrderType(StrEnum):
     LIMIT = "limit"
     MARKET = "market"
-    OTHER = "other"  # Stops, auctions and the like: shown when placed elsewhere, never sent.
+    STOP = "stop"  # At market, once the price has risen (a buy) or fallen (a sell) to the trigger.
+    STOP_LIMIT = "stop_limit"  # The same, but at a limit price.
+    TAKE_PROFIT = "take_profit"  # At market, once it has fallen (a buy) or risen (a sell) to it.
+    TRAILING = "trailing"  # A stop whose trigger follows the best price since it was placed.
+    OTHER = "other"  # Auctions and the like: shown when placed elsewhere, never sent.
+
+    @property
+    def is_conditional(self) -> bool:
+        return self in ("stop", "stop_limit", "take_profit", "trailing")
+
+
+class TriggerSource(StrEnum):
+    MARK = "mark"
+    LAST = "last"
+    INDEX = "index"
 
 
 class OrderStatus(StrEnum):
@@ -84,6 +98,7 @@ class Instrument(Struct, frozen=True, kw_only=True):
     tick_bands: tuple[tuple[Decimal, Decimal], ...] = ()  # Rising (from this price, tick) pairs.
     min_quantity: Decimal | None = None
     max_quantity: Decimal | None = None
+    max_market_quantity: Decimal | None = None  # Where a market order has a maximum of its own.
     maker_fee: Decimal | None = None
     taker_fee: Decimal | None = None
     max_leverage: Decimal | None = None
@@ -206,6 +221,11 @@ class Order(Struct, frozen=True, kw_only=True):
     closing: bool | None = None
     margin_mode: MarginMode | None = None
     is_liquidation: bool = False
+    trigger: Decimal | None = None
+    trigger_source: TriggerSource | None = None
+    trail_percent: Decimal | None = None
+    take_profit: Decimal | None = None  # The target of a stop that the venue holds as one pair.
+    is_whole_position: bool = False  # It closes whatever is held, and its quantity may be zero.
     created_at: datetime | None = None
     updated_at: datetime | None = None
     note: str = ""  # The venue's reason for a rejection, or its name for an `OTHER` type.
@@ -327,6 +347,9 @@ class OrderRequest(Struct, frozen=True, kw_only=True):
     post_only: bool = False
     time_in_force: str = ""
     outside_hours: bool = False
+    trigger: Decimal | None = None
+    trigger_source: TriggerSource | None = None  # None is the venue's default.
+    trail_percent: Decimal | None = None
     client_id: str = ""  # 32 hex digits, given by the order path just before sending.
 
 

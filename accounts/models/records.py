@@ -16,6 +16,7 @@ from market.types import (
     OrderStatus,
     OrderType,
     Side,
+    TriggerSource,
 )
 
 
@@ -31,7 +32,7 @@ class OrderRecord(models.Model):
     client_id = models.TextField(blank=True)
     symbol = models.CharField(max_length=SYMBOL_LENGTH)
     side = models.CharField(max_length=4)
-    type = models.CharField(max_length=8)
+    type = models.CharField(max_length=12)
     status = models.CharField(max_length=12)
     price = AmountField(null=True)
     quantity = AmountField()
@@ -40,6 +41,11 @@ class OrderRecord(models.Model):
     closing = models.BooleanField(null=True)
     margin_mode = models.CharField(max_length=8, blank=True)
     is_liquidation = models.BooleanField(default=False)
+    trigger = AmountField(null=True)
+    trigger_source = models.CharField(max_length=8, blank=True, default="")
+    trail_percent = AmountField(null=True)
+    take_profit = AmountField(null=True)
+    is_whole_position = models.BooleanField(default=False)
     note = models.TextField(blank=True)
     placed_by = models.CharField(max_length=USERNAME_LENGTH, blank=True)
     time = models.DateTimeField()  # When it was placed, or first seen if the venue does not say.
@@ -65,6 +71,11 @@ class OrderRecord(models.Model):
             closing=self.closing,
             margin_mode=MarginMode(self.margin_mode) if self.margin_mode else None,
             is_liquidation=self.is_liquidation,
+            trigger=self.trigger,
+            trigger_source=TriggerSource(self.trigger_source) if self.trigger_source else None,
+            trail_percent=self.trail_percent,
+            take_profit=self.take_profit,
+            is_whole_position=self.is_whole_position,
             note=self.note,
             created_at=self.time,
             updated_at=self.updated_at,

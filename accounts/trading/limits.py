@@ -59,9 +59,11 @@ class Limits:
         *,
         override_stale: bool = False,
         replacing: Order | None = None,
+        is_exit: bool = False,
     ) -> None:
         """Raise `Denied`, or count the order against those that follow it."""
-        if refusal := MODE_REFUSALS.get(self._account.mode):
+        passes_halt = is_exit and request.closing and self._account.mode == Mode.HALTED
+        if not passes_halt and (refusal := MODE_REFUSALS.get(self._account.mode)):
             raise Denied(refusal)
         added = request.quantity - (replacing.quantity if replacing else 0)
         if self._only_reduces(request, instrument, added):

@@ -11,6 +11,7 @@ from itertools import groupby
 from django.core.exceptions import PermissionDenied
 from django.db import DatabaseError, IntegrityError, transaction
 from django.http import Http404
+from django.shortcuts import get_object_or_404
 from django.utils import timezone
 from msgspec import structs
 
@@ -40,6 +41,9 @@ class Submission:
     instrument: Instrument
     override_stale: bool = False
     amends: Order | None = None
+    # A step of an aim that only reduces: it passes a halt, and outlives its author's access.
+    is_exit: bool = False
+    beyond_distance: bool = False  # The person chose to let this exit fill past the distance limit.
 
     @property
     def description(self) -> str:
@@ -131,7 +135,10 @@ def _submit_chunk(access: Access, chunk: Sequence[Submission]) -> list[Result]:
 def _store_intents(
     access: Access, chunk: Sequence[Submission], reading: Reading
 ) -> tuple[Account, list[Intent], set[str]]:
-    account = require(access.user, access.account.pk, Role.TRADER).account
+    if all(each.is_exit for each in chunk):
+        account = get_object_or_404(Account.objects.select_related("venue"), pk=access.account.pk)
+    else:
+        account = require(access.user, access.account.pk, Role.TRADER).account
     earlier = {i.token: i for i in account.intents.filter(token__in=[s.token for s in chunk])}
     limits = Limits(account, reading)
     intents = [
@@ -178,6 +185,7 @@ def _denial(account: Account, submission: Submission, limits: Limits) -> Denied 
             submission.request,
             submission.instrument,
             override_stale=submission.override_stale,
+            is_exit=submission.is_exit,
             replacing=submission.amends,
         )
     except Denied as denial:

@@ -74,7 +74,7 @@ def problems(
             request, instrument, Feature.ORDER_LEVERAGE in features
         ),
     }
-    if request.type is OrderType.OTHER:
+    if request.type not in (OrderType.LIMIT, OrderType.MARKET):
         found["type"] = "Only limit and market orders can be sent."
     is_spot_buy = instrument.kind is InstrumentKind.SPOT and request.side is Side.BUY
     if is_spot_buy and request.type is OrderType.MARKET and not capabilities.takes_spot_market_buys:

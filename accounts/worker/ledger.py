@@ -88,6 +88,7 @@ def _store_orders(account_id: int, reports: Sequence[Order]) -> None:
             "order_id": order.id,
             "time": order.created_at or timezone.now(),
             "margin_mode": order.margin_mode or "",
+            "trigger_source": order.trigger_source or "",
             "client_id": storable(redact(order.client_id)),
             "note": storable(redact(order.note)),
             "placed_by": record.placed_by if record else "",

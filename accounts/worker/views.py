@@ -160,7 +160,7 @@ class AccountViews:
             Working(order.symbol, order.side, order.remaining, bool(order.closing), is_resting=True)
             for order in state.active.values()
             # A stop-loss adds no exposure, and must not stand in the way of closing by hand.
-            if not (order.closing and order.type is OrderType.OTHER)
+            if not (order.closing and order.type not in (OrderType.LIMIT, OrderType.MARKET))
         ]
         wallet = {c: b.total for c, b in state.balances.items() if b.total is not None}
         exposure = Exposure(

@@ -19,14 +19,17 @@ from market.types import (
     DeleverageRanks,
     Fill,
     Instrument,
+    InstrumentKind,
     MarginMode,
     MarketsEvent,
     Order,
     OrderRequest,
+    OrderType,
     Position,
     Side,
     Ticker,
     TradeEvent,
+    TriggerSource,
 )
 from market.venues.errors import NotAvailable, Unsupported, VenueError
 from market.venues.stream import Sink
@@ -79,8 +82,15 @@ class Capabilities(Struct, frozen=True, kw_only=True):
     times_in_force: tuple[tuple[str, str], ...] = ()  # (value, label); the first is the default.
     batch_size: int = 1  # The most orders in one `place_many` or `cancel_many`.
     has_test_mode: bool = False
+    # The conditional orders that the venue itself can hold, and on which kinds of instrument.
+    conditional_types: frozenset[OrderType] = frozenset()
+    conditional_kinds: frozenset[InstrumentKind] = frozenset()
+    trigger_sources: tuple[TriggerSource, ...] = ()  # The first is the default.
     takes_spot_market_buys: bool = True  # False where one may be read as an amount to spend.
     margin_mode_warning: str = ""  # Shown before a change of margin mode is confirmed.
+
+    def holds(self, order_type: OrderType, kind: InstrumentKind) -> bool:
+        return order_type in self.conditional_types and kind in self.conditional_kinds
 
 
 class Offer(Struct, frozen=True):
