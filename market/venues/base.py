@@ -50,6 +50,7 @@ class Feature(StrEnum):
     PRIVATE_MARKET_DATA = "private_market_data"  # Quotes come through a person's credential.
     POST_ONLY = "post_only"  # An order can carry `post_only`.
     AMEND = "amend"
+    AMEND_TRIGGER = "amend_trigger"
     CANCEL_ALL = "cancel_all"
     ORDER_MARGIN_MODE = "order_margin_mode"  # An order carries its margin mode.
     ORDER_LEVERAGE = "order_leverage"  # An isolated order carries its leverage.
@@ -88,6 +89,7 @@ class Capabilities(Struct, frozen=True, kw_only=True):
     trigger_sources: tuple[TriggerSource, ...] = ()  # The first is the default.
     takes_spot_market_buys: bool = True  # False where one may be read as an amount to spend.
     margin_mode_warning: str = ""  # Shown before a change of margin mode is confirmed.
+    key_steps: tuple[str, ...] = ()  # How to make a key at this exchange, for the key form.
 
     def holds(self, order_type: OrderType, kind: InstrumentKind) -> bool:
         return order_type in self.conditional_types and kind in self.conditional_kinds
@@ -122,6 +124,16 @@ class Credentials:
 
     def __repr__(self) -> str:
         return "Credentials(...)"
+
+
+class KeyInfo(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """What a venue tells of the key in use. `None` is unknown, which is never taken as safe."""
+
+    can_withdraw: bool | None = None
+    can_trade: bool | None = None
+    is_ip_bound: bool | None = None
+    expires_at: datetime | None = None
+    account_id: str = ""  # The same for every key to one account, and for no other account.
 
 
 class Clock:
@@ -247,6 +259,9 @@ class Adapter(ABC):
         """(label, value) pairs that are safe to show."""
         raise Unsupported
 
+    async def key_info(self) -> KeyInfo:
+        return KeyInfo()
+
     # Writes
 
     async def place(self, request: OrderRequest) -> str:
@@ -258,6 +273,13 @@ class Adapter(ABC):
         raise Unsupported
 
     async def amend(self, order: Order, quantity: Decimal, price: Decimal | None) -> None:
+        raise Unsupported
+
+    async def amend_trigger(self, order: Order, wanted: OrderRequest) -> None:
+        """Give a waiting conditional order the quantity, price, trigger and trail of `wanted`.
+
+        It keeps its id and type. `Unsupported` means that nothing was sent: replace it instead.
+        """
         raise Unsupported
 
     async def cancel(self, order: Order) -> None:
