@@ -1,6 +1,7 @@
 """A synchronous client for the control API. It works from any thread or process."""
 
 import json
+from collections.abc import Sequence
 from contextlib import closing
 from decimal import Decimal
 from http.client import HTTPConnection
@@ -8,6 +9,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 Number = Decimal | str | int
+Levels = Sequence[tuple[Number, Number]]
 
 
 class ControlError(Exception):
@@ -87,8 +89,36 @@ class Control:
     def add_instruments(self, count: int) -> Any:
         return self.call("add_instruments", count=count)
 
-    def set_price(self, symbol: str, price: Number) -> None:
-        self.call("set_price", symbol=symbol, price=price)
+    def list_instrument(self, base: str = "NEW") -> Any:
+        return self.call("list_instrument", base=base)
+
+    def set_market_maximum(self, symbol: str, quantity: Number | None) -> None:
+        self.call("set_market_maximum", symbol=symbol, quantity=quantity)
+
+    def set_price(
+        self, symbol: str, price: Number, mark: Number | None = None, index: Number | None = None
+    ) -> None:
+        self.call("set_price", symbol=symbol, price=price, mark=mark, index=index)
+
+    def set_mark(
+        self, symbol: str, mark: Number | None = None, index: Number | None = None
+    ) -> None:
+        self.call("set_mark", symbol=symbol, mark=mark, index=index)
+
+    def gap(self, symbol: str, price: Number) -> None:
+        self.call("gap", symbol=symbol, price=price)
+
+    def set_book(
+        self,
+        symbol: str,
+        bids: Levels | None = None,
+        asks: Levels | None = None,
+        refill: Number = 0,
+    ) -> None:
+        self.call("set_book", symbol=symbol, bids=bids, asks=asks, refill=refill)
+
+    def refill_book(self, symbol: str, quantity: Number) -> None:
+        self.call("refill_book", symbol=symbol, quantity=quantity)
 
     def set_rate(self, messages_per_second: float | None, symbols: list[str] | None = None) -> None:
         self.call("set_rate", messages_per_second=messages_per_second, symbols=symbols)
@@ -105,7 +135,7 @@ class Control:
         price: Number | None = None,
         **flags: Any,
     ) -> Any:
-        """The flags are `leverage`, `isolated`, `reduce_only`, `post_only` and `client_id`."""
+        """The flags are `leverage` and the keywords of `Engine.place`, such as `reduce_only`."""
         order = {"symbol": symbol, "side": side, "quantity": quantity, "price": price}
         return self.call("place", account=account, **order, **flags)
 

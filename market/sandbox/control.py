@@ -4,6 +4,7 @@ import inspect
 import json
 import random
 from collections.abc import Mapping
+from dataclasses import replace
 from decimal import Decimal
 from typing import Any
 
@@ -26,6 +27,7 @@ from market.sandbox.venue import Venue
 
 Row = dict[str, Any]
 Number = str | int | float
+Levels = list[tuple[Number, Number]]
 MAX_INSTRUMENTS = 5000
 MAX_FRAME_BYTES = 128 * 2**20
 
@@ -34,6 +36,10 @@ _encoder = msgspec.json.Encoder(decimal_format="number")
 
 def _optional(value: Number | None) -> Decimal | None:
     return None if value is None else to_decimal(value)
+
+
+def _quotes(levels: Levels | None) -> dict[Decimal, Decimal] | None:
+    return None if levels is None else {to_decimal(p): to_decimal(size) for p, size in levels}
 
 
 class Actions:
@@ -123,8 +129,45 @@ class Actions:
             market.candles.sums_up_past = False
         return [market.symbol for market in markets]
 
-    def set_price(self, symbol: str, price: Number) -> None:
-        self._engine.set_price(symbol, to_decimal(price))
+    def list_instrument(self, base: str = "NEW") -> str:
+        spare = self._face.spare_instrument(len(self._engine.markets))
+        extra = {
+            name: value.replace(spare.base, base) if isinstance(value, str) else value
+            for name, value in spare.extra.items()
+        }
+        symbol = spare.symbol.replace(spare.base, base)
+        self._engine.add_instrument(replace(spare, symbol=symbol, base=base, extra=extra))
+        return symbol
+
+    def set_market_maximum(self, symbol: str, quantity: Number | None) -> None:
+        self._engine.market(symbol).instrument.max_market_quantity = _optional(quantity)
+
+    def set_price(
+        self, symbol: str, price: Number, mark: Number | None = None, index: Number | None = None
+    ) -> None:
+        self._engine.set_price(symbol, to_decimal(price), _optional(mark), _optional(index))
+
+    def set_mark(
+        self, symbol: str, mark: Number | None = None, index: Number | None = None
+    ) -> None:
+        self._engine.set_mark(symbol, _optional(mark), _optional(index))
+
+    def gap(self, symbol: str, price: Number) -> None:
+        self._engine.gap(symbol, to_decimal(price))
+
+    def set_book(
+        self,
+        symbol: str,
+        bids: Levels | None = None,
+        asks: Levels | None = None,
+        refill: Number = 0,
+    ) -> None:
+        self._engine.set_book(symbol, _quotes(bids), _quotes(asks), to_decimal(refill))
+
+    def refill_book(self, symbol: str, quantity: Number) -> None:
+        if (amount := to_decimal(quantity)) <= 0:
+            raise Refused(Reason.BAD_QUANTITY)
+        self._engine.refill_book(self._engine.market(symbol), amount)
 
     def set_rate(self, messages_per_second: float | None, symbols: list[str] | None = None) -> None:
         if messages_per_second is not None and not 0 <= messages_per_second <= 100_000:

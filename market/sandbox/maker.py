@@ -63,7 +63,7 @@ class Maker:
 
     def step(self, market: Market, seconds: float, *, always_trade: bool = False) -> None:
         """Move one market on by `seconds` of its life."""
-        if market.halted:
+        if market.halted or market.thin:
             return
         walk, instrument = self._walk(market), market.instrument
         draw, tick = walk.random, instrument.tick

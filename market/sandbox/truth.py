@@ -24,6 +24,8 @@ def order(order: Order) -> dict[str, Any]:
         "leg": order.leg.name.lower(),
         "reduce_only": order.reduce_only,
         "post_only": order.post_only,
+        "immediate": order.immediate,
+        "fill_or_kill": order.fill_or_kill,
         "isolated": order.isolated,
         "margin_rate": order.margin_rate,
         "cause": order.cause,

@@ -52,6 +52,9 @@ class Venue:
     async def keep_time(self) -> None:
         while True:
             await asyncio.sleep(1)
+            for market in self.engine.markets.values():
+                if market.thin and market.thin.refill:
+                    self.engine.refill_book(market, market.thin.refill)
             self.engine.check_risk()
             self.face.on_second()
 

@@ -28,6 +28,7 @@ CODES = {
     Reason.BAD_PRICE: 1004,
     Reason.BAD_QUANTITY: 1005,
     Reason.ORDER_TOO_LARGE: 1006,
+    Reason.MARKET_ORDER_TOO_LARGE: 1006,
     Reason.INSUFFICIENT_FUNDS: 1007,
     Reason.HALTED: 1011,
     Reason.BAD_SIDE: 1012,

@@ -22,13 +22,13 @@ from market.sandbox.engine.model import (
     Refused,
     Trade,
 )
-from market.sandbox.engine.risk import RiskKeeper
+from market.sandbox.engine.prices import PriceSetter
 
 FIRST_ACCOUNT_ID = 10001
 MAX_OPEN_ORDERS = 2000
 
 
-class Engine(RiskKeeper):
+class Engine(PriceSetter):
     def __init__(self, seed: int = 1) -> None:
         super().__init__()
         self.seed = seed
@@ -48,11 +48,6 @@ class Engine(RiskKeeper):
             market.trades.append(Trade(next_id(), price, lots * instrument.lot, side, time))
         self.flush()
         return market
-
-    def market(self, symbol: str) -> Market:
-        if symbol not in self.markets:
-            raise Refused(Reason.UNKNOWN_INSTRUMENT)
-        return self.markets[symbol]
 
     def add_account(self, name: str, credentials: dict[str, str], hedged: bool = False) -> Account:
         if name in self.accounts or credentials["key"] in self._by_key:
@@ -76,16 +71,6 @@ class Engine(RiskKeeper):
             raise Refused(Reason.MODE_CHANGE_BLOCKED)
         account.hedged = hedged
 
-    def set_price(self, symbol: str, price: Decimal) -> None:
-        """Jump the last, mark and index price, with a fresh book one tick to either side."""
-        market = self.market(symbol)
-        self._check_price(market.instrument, price)
-        side = BUY if price >= market.last else SELL
-        market.mark = market.index = price
-        self._quote_around(market, price)
-        self._print(market, side, market.instrument.lot, price)
-        self.check_risk()
-
     def place(
         self,
         account: Account,
@@ -98,17 +83,20 @@ class Engine(RiskKeeper):
         reduce_only: bool = False,
         post_only: bool = False,
         immediate: bool = False,
+        fill_or_kill: bool = False,
         isolated: bool | None = None,
         margin_rate: Decimal | None = None,
         extra: dict[str, Any] | None = None,
     ) -> Order:
         """Place a limit order, or with no price a market order.
 
-        `immediate` cancels what does not fill at once. On a hedged account, the leg follows from
-        `side` and `reduce_only`. Margin settings that are left out stay as the position has them.
+        `immediate` cancels what does not fill at once, and `fill_or_kill` all of it unless all can.
+        On a hedged account, the leg follows from `side` and `reduce_only`. Margin settings that are
+        left out stay as the position has them.
         """
         order = self._draft(account, symbol, side, quantity, price, reduce_only, isolated)
         order.client_id, order.post_only, order.extra = client_id, post_only, extra or {}
+        order.immediate, order.fill_or_kill = immediate or fill_or_kill, fill_or_kill
         position = account.position(order.instrument, order.leg)
         if margin_rate is not None and not order.reduce_only:
             self._check_rate(order.instrument, margin_rate)
@@ -120,7 +108,7 @@ class Engine(RiskKeeper):
         self._apply_margin(account, position, order.isolated, order.margin_rate)
         self._admit(order)
         self._order_changed(order, order.created)
-        self._match(order, rest=price is not None and not immediate)
+        self._match(order, rest=price is not None and not order.immediate)
         self.flush()
         return order
 
@@ -200,11 +188,6 @@ class Engine(RiskKeeper):
             raise Refused(Reason.UNKNOWN_ORDER)
         return account.open_orders[order_id]
 
-    def _quote_around(self, market: Market, price: Decimal) -> None:
-        tick, size = market.instrument.tick, market.instrument.level_size
-        bids = dict.fromkeys(market.ladder(BUY, price - tick), size)
-        self.requote(market, bids, dict.fromkeys(market.ladder(SELL, price + tick), size))
-
     def _draft(
         self,
         account: Account,
@@ -237,11 +220,6 @@ class Engine(RiskKeeper):
             isolated, rate, now, now,
         )  # fmt: skip
 
-    @staticmethod
-    def _check_price(instrument: Instrument, price: Decimal) -> None:
-        if not 0 < price < LARGEST or price % instrument.tick:
-            raise Refused(Reason.BAD_PRICE)
-
     def _check_order(self, account: Account, order: Order, credit: Decimal) -> None:
         """`credit` is what the change frees: money if it opens, and quantity if it closes."""
         instrument = order.instrument
@@ -252,6 +230,8 @@ class Engine(RiskKeeper):
             self._check_price(instrument, order.price)
         if order.quantity > instrument.max_quantity:
             raise Refused(Reason.ORDER_TOO_LARGE)
+        if order.price is None and order.quantity > (instrument.max_market_quantity or LARGEST):
+            raise Refused(Reason.MARKET_ORDER_TOO_LARGE)
         if 0 < order.quantity < instrument.lot:
             raise Refused(Reason.BELOW_LOT)
         if order.quantity <= 0 or order.quantity % instrument.lot:

@@ -1,4 +1,5 @@
 from collections import deque
+from dataclasses import dataclass
 from decimal import Decimal
 
 from market.sandbox.engine.book import BookSide
@@ -6,6 +7,17 @@ from market.sandbox.engine.candles import Candles
 from market.sandbox.engine.model import BUY, SELL, Instrument, Trade
 
 HOUSE_LEVELS = 30
+
+Quotes = dict[Decimal, Decimal]
+
+
+@dataclass(slots=True)
+class ThinBook:
+    """The levels that were set, and how much of them each side regains in a second."""
+
+    bids: Quotes
+    asks: Quotes
+    refill: Decimal
 
 
 class Market:
@@ -22,6 +34,7 @@ class Market:
         self.funding_rate = Decimal("0.0001")
         self.open_interest = instrument.level_size * 5000
         self.halted = False
+        self.thin: ThinBook | None = None
 
     def side(self, side: int) -> BookSide:
         return self.bids if side == BUY else self.asks

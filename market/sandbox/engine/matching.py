@@ -88,6 +88,10 @@ class Matcher:
     def _match(self, order: Order, *, rest: bool) -> None:
         market = self.markets[order.instrument.symbol]
         opposite = market.side(-order.side)
+        if order.fill_or_kill:
+            sizes = (size for at, size in opposite.levels() if opposite.reaches(at, order.price))
+            if sum(sizes) < order.remaining:
+                self._cancel(order)
         while order.is_open and (price := opposite.best()) and opposite.reaches(price, order.price):
             maker = queue[0] if (queue := opposite.orders.get(price)) else None
             quantity = min(order.remaining, maker.remaining if maker else opposite.quotes[price])
@@ -106,10 +110,11 @@ class Matcher:
         elif order.is_open:
             self._cancel(order)
 
-    def _fill_resting(self, order: Order, quantity: Decimal) -> None:
-        assert order.price is not None
-        self._settle(order, quantity, order.price, maker=True)
-        self._print(self.markets[order.instrument.symbol], -order.side, quantity, order.price)
+    def _fill_resting(self, order: Order, quantity: Decimal, price: Decimal | None = None) -> None:
+        price = price or order.price
+        assert price is not None
+        self._settle(order, quantity, price, maker=True)
+        self._print(self.markets[order.instrument.symbol], -order.side, quantity, price)
         self._trim_closers(order)
 
     def _settle(

@@ -54,6 +54,7 @@ class Reason(StrEnum):
     BAD_LEVERAGE = auto()
     BELOW_LOT = auto()
     ORDER_TOO_LARGE = auto()
+    MARKET_ORDER_TOO_LARGE = auto()
     TOO_MANY_ORDERS = auto()
     INSUFFICIENT_FUNDS = auto()
     INSUFFICIENT_POSITION = auto()
@@ -111,6 +112,7 @@ class Instrument:
     max_leverage: int = 100
     max_quantity: Decimal = Decimal(1_000_000)
     extra: dict[str, Any] = field(default_factory=dict)
+    max_market_quantity: Decimal | None = None
 
     @property
     def currency(self) -> str:
@@ -157,6 +159,8 @@ class Order:
     frozen_margin: Decimal = ZERO
     frozen_fee: Decimal = ZERO
     extra: dict[str, Any] = field(default_factory=dict)
+    immediate: bool = False
+    fill_or_kill: bool = False
 
     @property
     def is_open(self) -> bool:
