@@ -138,7 +138,7 @@ class Face(Listener):
 def face_names() -> list[str]:
     folder = Path(__file__).parent
     packages = (module.name for module in pkgutil.iter_modules([str(folder)]) if module.ispkg)
-    return sorted(name for name in packages if name != "engine")
+    return sorted(name for name in packages if name not in ("engine", "perpetuals"))
 
 
 def load_face(name: str) -> type[Face]:

@@ -1,5 +1,6 @@
 """Moves orders, positions and money. It checks nothing: `Engine` does that first."""
 
+from collections.abc import Callable
 from decimal import Decimal
 
 from market.sandbox.engine.account import Account
@@ -35,6 +36,8 @@ class Matcher:
         self.markets: dict[str, Market] = {}
         self.accounts: dict[str, Account] = {}
         self.listener = Listener()
+        # A face with ids of its own sets this. It is given "order" or "fill", and the symbol.
+        self.numbering: Callable[[str, str], str] | None = None
         self._changed_books: dict[Market, None] = {}
         self._changed_tickers: dict[Market, None] = {}
         self._changed_positions: dict[Position, Account] = {}
@@ -83,6 +86,8 @@ class Matcher:
 
     def _admit(self, order: Order) -> None:
         account = self.accounts[order.account]
+        made = self.numbering("order", order.instrument.symbol) if self.numbering else order.id
+        order.venue_id = order.extra.get("venue_id", made)
         account.orders[order.id] = account.open_orders[order.id] = order
 
     def _match(self, order: Order, *, rest: bool) -> None:
@@ -135,7 +140,8 @@ class Matcher:
         order.filled_value += value
         order.fee += fee
         order.last_fill_time = time = time or self.clock.now()
-        fill = Fill(next_id(), order, price, quantity, value, fee, pnl, maker, time)
+        fill_id = self.numbering("fill", instrument.symbol) if self.numbering else next_id()
+        fill = Fill(fill_id, order, price, quantity, value, fee, pnl, maker, time)
         account.fills.append(fill)
         if order.filled == order.quantity:
             order.status = Status.FILLED
