@@ -210,13 +210,13 @@ class AccountFollower:
 
     async def _load_orders(self, asked_at: int) -> None:
         began = datetime.now(UTC)
-        listed = {order.id: order for order in await self._adapter.active_orders()}
+        listed = {order.key: order for order in await self._adapter.active_orders()}
         for order in listed.values():
-            self._take_order(order, is_current=not self.state.heard_of_since(order.id, asked_at))
+            self._take_order(order, is_current=not self.state.heard_of_since(order.key, asked_at))
         vanished = [
-            order.id
+            order.key
             for order in self.state.active.values()
-            if order.id not in listed and not self.state.heard_of_since(order.id, asked_at)
+            if order.key not in listed and not self.state.heard_of_since(order.key, asked_at)
         ]
         if len(vanished) > MOST_SINGLE_LOOKUPS:
             with suppress(VenueError):

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from datetime import datetime
 from decimal import Decimal
 from enum import StrEnum
+from typing import NamedTuple
 
 from msgspec import Struct
 
@@ -207,6 +208,13 @@ class Tickers(Struct, frozen=True):
     is_whole: bool = False  # They replace all that is held, so that a delisted market goes.
 
 
+class OrderKey(NamedTuple):
+    """What an order is known by: some venues number each symbol's orders apart."""
+
+    symbol: str
+    id: str
+
+
 class Order(Struct, frozen=True, kw_only=True):
     id: str
     symbol: str
@@ -231,6 +239,10 @@ class Order(Struct, frozen=True, kw_only=True):
     note: str = ""  # The venue's reason for a rejection, or its name for an `OTHER` type.
 
     @property
+    def key(self) -> OrderKey:
+        return OrderKey(self.symbol, self.id)
+
+    @property
     def remaining(self) -> Decimal:
         """The most that can still fill."""
         return self.quantity - (self.filled or 0) if self.status.is_active else Decimal(0)
@@ -243,7 +255,7 @@ class FillKind(StrEnum):
 
 
 class Fill(Struct, frozen=True, kw_only=True):
-    """Identified by `order_id` and `id` together: both sides of a self-trade share an id."""
+    """Identified by `order_key` and `id` together: both sides of a self-trade share an id."""
 
     id: str
     order_id: str
@@ -256,6 +268,10 @@ class Fill(Struct, frozen=True, kw_only=True):
     fee_currency: str = ""
     realised_pnl: Decimal | None = None  # In the settlement currency, before the fee.
     kind: FillKind = FillKind.TRADE
+
+    @property
+    def order_key(self) -> OrderKey:
+        return OrderKey(self.symbol, self.order_id)
 
 
 class Position(Struct, frozen=True, kw_only=True):

@@ -71,7 +71,10 @@ class Counter:
         records, tally = FillRecord.objects.filter(account=self._account_id), self.tally
         searched = Account.objects.filter(pk=self._account_id, searched_until__isnull=False)
         is_complete = searched.exists() and (
-            not newest or records.filter(order_id=newest.order_id, fill_id=newest.id).exists()
+            not newest
+            or records.filter(
+                order_id=newest.order_id, fill_id=newest.id, symbol=newest.symbol
+            ).exists()
         )
         if tally is None:
             last_fill = records.order_by("-id").values_list("id", flat=True).first()

@@ -13,6 +13,7 @@ from market.types import (
     FillKind,
     MarginMode,
     Order,
+    OrderKey,
     OrderStatus,
     OrderType,
     Side,
@@ -52,8 +53,14 @@ class OrderRecord(models.Model):
     updated_at = models.DateTimeField(null=True)
 
     class Meta:
-        constraints = [models.UniqueConstraint(fields=["account", "order_id"], name="one_order")]
+        constraints = [
+            models.UniqueConstraint(fields=["account", "order_id", "symbol"], name="one_order")
+        ]
         indexes = _index_each_choice_of("symbol", "status", "side")
+
+    @property
+    def key(self) -> OrderKey:
+        return OrderKey(self.symbol, self.order_id)
 
     @property
     def order(self) -> Order:
@@ -98,7 +105,9 @@ class FillRecord(models.Model):
 
     class Meta:
         constraints = [
-            models.UniqueConstraint(fields=["account", "order_id", "fill_id"], name="one_fill")
+            models.UniqueConstraint(
+                fields=["account", "order_id", "fill_id", "symbol"], name="one_fill"
+            )
         ]
         indexes = _index_each_choice_of("symbol", "kind", "side")
 

@@ -13,6 +13,7 @@ from accounts.trading.current import current_orders
 from accounts.trading.results import Result
 from market.decimals import plain
 from market.models import Listing
+from market.state.by_order import AmbiguousOrder, ByOrder, OrderName
 from market.types import Instrument, Order
 from market.venues.base import Adapter, Feature
 from market.venues.errors import VenueError
@@ -27,18 +28,35 @@ def describe_order(order: Order, instrument: Instrument | None) -> str:
     return f"{order.side} {plain(order.quantity)} {name} at {price} (order {order.id})"
 
 
-def cancel_by_id(access: Access, order_ids: Sequence[str]) -> list[Result]:
-    """One result for each id, in order."""
-    records = access.account.orders.filter(order_id__in=order_ids)
-    known = {record.order_id: record.order for record in records}
-    if set(order_ids) - known.keys():
-        known |= {order.id: order for order in current_orders(access.account).rows}
-    orders = [known[order_id] for order_id in dict.fromkeys(order_ids) if order_id in known]
-    results = dict(zip((order.id for order in orders), cancel(access, orders), strict=True))
-    unknown = "This account has no such order."
-    return [
-        results.get(i) or Result(f"Cancel order {i}", Outcome.DENIED, unknown) for i in order_ids
-    ]
+def recorded_orders(account: Account, names: Sequence[OrderName]) -> ByOrder[Order]:
+    """Those with these ids on any symbol, so that looking up a shared bare id is refused."""
+    known = ByOrder[Order]()
+    records = account.orders.filter(order_id__in={_id_of(name) for name in names})
+    known.update((record.key, record.order) for record in records)
+    return known
+
+
+def _id_of(name: OrderName) -> str:
+    return name if isinstance(name, str) else name.id
+
+
+def cancel_by_id(access: Access, order_ids: Sequence[OrderName]) -> list[Result]:
+    """One result for each key or bare id, in order."""
+    known = recorded_orders(access.account, order_ids)
+    if not all(known.has_id(n) if isinstance(n, str) else n in known for n in order_ids):
+        known.update((order.key, order) for order in current_orders(access.account).rows)
+    found: dict[OrderName, Order] = {}
+    results: dict[OrderName, Result] = {}
+    for name in order_ids:
+        try:
+            found[name] = known[name]
+        except LookupError as error:
+            is_shared = isinstance(error, AmbiguousOrder)
+            reason = str(error) if is_shared else "This account has no such order."
+            results[name] = Result(f"Cancel order {_id_of(name)}", Outcome.DENIED, reason)
+    orders = {order.key: order for order in found.values()}
+    sent = dict(zip(orders, cancel(access, list(orders.values())), strict=True))
+    return [results.get(name) or sent[found[name].key] for name in order_ids]
 
 
 def cancel(access: Access, orders: Sequence[Order]) -> list[Result]:
@@ -75,14 +93,14 @@ def cancel_everything(access: Access) -> list[Result]:
     except VenueError as error:
         results = [Result.after("Cancel all orders", error)]
     else:
-        listed = {order.id: order for order in (*orders, *(remaining or ()))}
+        listed = {order.key: order for order in (*orders, *(remaining or ()))}
         names = _names(account, list(listed.values()))
-        still = None if remaining is None else {order.id for order in remaining}
+        still = None if remaining is None else {order.key for order in remaining}
         results = [
             Result(name, Outcome.ACCEPTED, "No longer open: cancelled, unless it filled first.")
-            if still is not None and order_id not in still
+            if still is not None and key not in still
             else Result(name, Outcome.UNKNOWN, "The venue has not yet confirmed that it is gone.")
-            for order_id, name in zip(listed, names, strict=True)
+            for key, name in zip(listed, names, strict=True)
         ] or [Result("Cancel all orders", Outcome.ACCEPTED)]
     nudge(account, ending=[order.id for order in orders])
     for result in results:

@@ -68,7 +68,7 @@ class AccountWorker:
         for row in recalled.orders:
             self.follower.state.remember(row.order)
             self.follower.known_symbols.add(row.order.symbol)
-            self._views.placed_by[row.order.id] = row.placed_by
+            self._views.placed_by[row.order.key] = row.placed_by
         for fill in recalled.fills:
             self.follower.state.apply_fill(fill)
         await self._write()
@@ -89,7 +89,7 @@ class AccountWorker:
             asyncio.get_running_loop().call_later(PUSH_SECONDS, self._confirm_ended, ending)
 
     def _confirm_ended(self, order_ids: Sequence[str]) -> None:
-        if any(order_id in self.follower.state.active for order_id in order_ids):
+        if any(map(self.follower.state.active.has_id, order_ids)):
             self.follower.reload(AccountPart)
 
     def _publish(self, *kinds: TopicKind[Any]) -> None:

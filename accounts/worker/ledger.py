@@ -14,6 +14,7 @@ from accounts.topics import NoticeRow, Notices, OrderRow, Unconfirmed
 from accounts.worker.settlement import match_intents, settle_unknown, unseen_intents
 from market.follower import Finding, Searched
 from market.redact import redact
+from market.state.by_order import ByOrder
 from market.state.orders import merge_order
 from market.types import Fill, Notice, NoticeKind, Order, OrderStatus
 
@@ -23,7 +24,7 @@ ACTIVE_STATUSES = [status for status in OrderStatus if status.is_active]
 _ORDER_COLUMNS = [
     field.name
     for field in OrderRecord._meta.fields
-    if field.name not in ("id", "account", "order_id", "time")
+    if field.name not in ("id", "account", "order_id", "symbol", "time")
 ]
 
 
@@ -38,7 +39,7 @@ class Recalled:
 class Standing:
     """What the database knows that the venue does not."""
 
-    placed_by: dict[str, str]
+    placed_by: ByOrder[str]
     unconfirmed: tuple[Unconfirmed, ...]
     awaited_symbols: set[str]  # Of submits that the venue has yet to report.
     is_awaiting_news: bool
@@ -57,7 +58,7 @@ def recall(account_id: int) -> Recalled:
 
 def write(account_id: int, findings: Sequence[Finding], seen_at: datetime) -> Standing:
     """Store what was found, settle what it settles, and read back where things stand."""
-    placed_by: dict[str, str] = {}
+    placed_by = ByOrder[str]()
     # Usually there are none. One stored after this is younger than the findings, and will nudge.
     has_intents = unseen_intents(account_id).exists()
     if findings or has_intents:
@@ -66,7 +67,7 @@ def write(account_id: int, findings: Sequence[Finding], seen_at: datetime) -> St
             _store_fills(account_id, [f for f in findings if isinstance(f, Fill)])
             for notice in (f for f in findings if isinstance(f, Notice)):
                 store_notice(account_id, notice, is_from_venue=True)
-            placed_by = match_intents(account_id, seen_at) if has_intents else {}
+            placed_by = match_intents(account_id, seen_at) if has_intents else placed_by
             for searched in (f for f in findings if isinstance(f, Searched)):
                 _note_search(account_id, searched)
     awaited = unseen_intents(account_id).exclude(outcome=Outcome.NOT_FOUND) if has_intents else ()
@@ -76,13 +77,12 @@ def write(account_id: int, findings: Sequence[Finding], seen_at: datetime) -> St
 def _store_orders(account_id: int, reports: Sequence[Order]) -> None:
     if not reports:
         return
-    latest = {order.id: order for order in reports}
-    held = {
-        r.order_id: r for r in OrderRecord.objects.filter(account=account_id, order_id__in=latest)
-    }
+    latest = {order.key: order for order in reports}
+    ids = {order.id for order in reports}
+    held = {r.key: r for r in OrderRecord.objects.filter(account=account_id, order_id__in=ids)}
     records = []
     for report in latest.values():
-        record = held.get(report.id)
+        record = held.get(report.key)
         order = merge_order(record.order if record else None, report, is_current=True)
         values = structs.asdict(order) | {
             "order_id": order.id,
@@ -98,7 +98,7 @@ def _store_orders(account_id: int, reports: Sequence[Order]) -> None:
     OrderRecord.objects.bulk_create(
         records,
         update_conflicts=True,
-        unique_fields=["account", "order_id"],
+        unique_fields=["account", "order_id", "symbol"],
         update_fields=_ORDER_COLUMNS,
     )
 
@@ -124,7 +124,7 @@ def _note_search(account_id: int, searched: Searched) -> None:
         )
 
 
-def _standing(account_id: int, placed_by: dict[str, str], awaited: Sequence[Intent]) -> Standing:
+def _standing(account_id: int, placed_by: ByOrder[str], awaited: Sequence[Intent]) -> Standing:
     unconfirmed = tuple(
         Unconfirmed(i.pk, i.description, i.user.username, i.created_at, i.needs_a_person)
         for i in awaited

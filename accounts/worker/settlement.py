@@ -9,6 +9,8 @@ from django.utils import timezone
 from accounts.models import Intent, OrderRecord, Outcome
 from accounts.notices import warn
 from market.follower import HISTORY_OVERLAP, Searched
+from market.state.by_order import ByOrder
+from market.types import OrderKey
 
 # An order that was given up for lost is still recognised if it turns up within this time.
 LATE_ARRIVAL = timedelta(days=1)
@@ -24,28 +26,28 @@ def unseen_intents(account_id: int) -> QuerySet[Intent]:
     return unseen.select_related("user").order_by("id")
 
 
-def match_intents(account_id: int, seen_at: datetime) -> dict[str, str]:
-    """Give who placed each newly matched order, by order id."""
-    intents = list(unseen_intents(account_id))
+def match_intents(account_id: int, seen_at: datetime) -> ByOrder[str]:
+    """Give who placed each newly matched order."""
+    intents, placed_by = list(unseen_intents(account_id)), ByOrder[str]()
     if not intents:
-        return {}
+        return placed_by
     orders = OrderRecord.objects.filter(account=account_id)
-    by_id = {r.order_id: r for r in orders.filter(order_id__in={i.order_id for i in intents})}
+    by_key = {r.key: r for r in orders.filter(order_id__in={i.order_id for i in intents})}
     by_client_id: dict[str, OrderRecord] = {}
     if unnamed := [intent for intent in intents if not intent.order_id]:
         recent = orders.filter(time__gt=unnamed[0].created_at - LATE_ARRIVAL)
         by_client_id = {
             r.client_id: r for r in recent.filter(client_id__in=[i.client_id for i in unnamed])
         }
-    placed_by = {}
     for intent in intents:
-        record = by_id.get(intent.order_id) or by_client_id.get(intent.client_id)
+        key = OrderKey(intent.symbol, intent.order_id)
+        record = by_key.get(key) or by_client_id.get(intent.client_id)
         if record is None or (intent.is_amendment and not _shows_amendment(record, intent)):
             continue
         _accept(intent, record, seen_at)
         if not intent.is_amendment:
             orders.filter(pk=record.pk).update(placed_by=intent.user.username)
-            placed_by[record.order_id] = intent.user.username
+            placed_by[record.key] = intent.user.username
     return placed_by
 
 

@@ -27,6 +27,7 @@ from market.catalogue import Catalogue
 from market.follower import AccountFollower
 from market.hub import Subscription
 from market.state.account import FINISHED_ORDERS_KEPT, RecentFill
+from market.state.by_order import ByOrder
 from market.topics import Snapshot, TopicKind, worst
 from market.types import AccountPart, Fill, InstrumentKind, Order, OrderType, Ticker
 from market.valuation import Asset, Holding, value_assets, value_positions
@@ -47,7 +48,7 @@ def _filled(fill: Fill) -> tuple[datetime, str]:
 class AccountViews:
     def __init__(self, follower: AccountFollower, catalogue: Catalogue) -> None:
         self.tickers: dict[str, Subscription[Ticker]] = {}
-        self.placed_by: dict[str, str] = {}
+        self.placed_by = ByOrder[str]()
         self._follower = follower
         self._state = follower.state
         self._catalogue = catalogue
@@ -70,8 +71,10 @@ class AccountViews:
         is_same = (self._unconfirmed, self._notices) == (standing.unconfirmed, standing.notices)
         self._unconfirmed, self._notices = standing.unconfirmed, standing.notices
         if len(self.placed_by) > 2 * FINISHED_ORDERS_KEPT + len(self._state.active):
-            self.placed_by = {i: name for i, name in self.placed_by.items() if self._state.order(i)}
-        self.placed_by |= standing.placed_by
+            for key in self.placed_by.by_key():
+                if not self._state.order(key):
+                    del self.placed_by[key]
+        self.placed_by.update(standing.placed_by.by_key())
         return bool(standing.placed_by) or not is_same
 
     def _snapshot(self, status: Status, data: T | None, symbols: Iterable[str]) -> Snapshot[T]:
@@ -125,7 +128,7 @@ class AccountViews:
         )
 
     def _rows(self, orders: Iterable[Order]) -> tuple[OrderRow, ...]:
-        return tuple(OrderRow(order, self.placed_by.get(order.id, "")) for order in orders)
+        return tuple(OrderRow(order, self.placed_by.get(order.key, "")) for order in orders)
 
     def orders(self) -> Snapshot[ActiveOrders]:
         orders = sorted(self._state.active.values(), key=_placed, reverse=True)

@@ -12,8 +12,9 @@ from accounts.access import Access
 from accounts.connections import ask_venue
 from accounts.models import Account, Role
 from dashboard.desk.places import desk_url
-from dashboard.web import Request, for_account
+from dashboard.web import Request, for_account, problems_reply
 from market.models import Listing
+from market.state.by_order import AmbiguousOrder
 from market.types import Order
 from market.venues.base import Adapter
 from market.venues.errors import Unreachable, VenueError
@@ -23,18 +24,22 @@ VENUE_SECONDS = 10
 
 def _stored(request: Request, account: Account) -> dict[str, Any]:
     """A fill or a submit can be stored before the order that it belongs to."""
-    order_id = request.GET.get("id", "").strip()
-    if not order_id or "\0" in order_id:
+    order_id, symbol = request.GET.get("id", "").strip(), request.GET.get("symbol", "")
+    if not order_id or "\0" in order_id + symbol:
         raise Http404("No such order.")
-    record = account.orders.filter(order_id=order_id).first()
-    # Sorted here, so that no database prefers the index on time to the one on the order.
-    fills = sorted(account.fills.filter(order_id=order_id), key=lambda f: (f.time, f.pk))
-    submits = account.intents.filter(order_id=order_id).select_related("user")
-    intents = sorted(submits, key=lambda intent: intent.pk)
-    known = record or next(iter(fills), None) or next(iter(intents), None)
-    if known is None:
+    # Chosen and sorted here, so that no database prefers another index to the one on the order.
+    records, fills, intents = (
+        [row for row in rows.filter(order_id=order_id) if symbol in ("", row.symbol)]
+        for rows in (account.orders, account.fills, account.intents.select_related("user"))
+    )
+    fills.sort(key=lambda fill: (fill.time, fill.pk))
+    intents.sort(key=lambda intent: intent.pk)
+    symbols = {row.symbol for row in (*records, *fills, *intents)}
+    if not symbols:
         raise Http404("No such order.")
-    symbol = known.symbol
+    if len(symbols) > 1:
+        raise AmbiguousOrder(order_id, list(symbols))
+    symbol, record = symbols.pop(), next(iter(records), None)
     return {
         "account": account,
         "order_id": order_id,
@@ -49,7 +54,11 @@ def _stored(request: Request, account: Account) -> dict[str, Any]:
 @require_GET
 @for_account(Role.VIEWER)
 def order(request: Request, access: Access) -> HttpResponse:
-    context = _stored(request, access.account)
+    try:
+        context = _stored(request, access.account)
+    except AmbiguousOrder as error:
+        choices = {"order_id": request.GET["id"].strip(), "symbols": error.symbols}
+        return render(request, "records/which_order.html", choices)
     context |= {
         "access": access,
         "loaded_at": timezone.now(),
@@ -65,7 +74,10 @@ def _progress(order: Order) -> tuple[Any, ...]:
 @require_GET
 @for_account(Role.VIEWER)
 def order_at_venue(request: Request, access: Access) -> HttpResponse:
-    context = _stored(request, access.account)
+    try:
+        context = _stored(request, access.account)
+    except AmbiguousOrder as error:
+        return problems_reply(request, {"": [error]})
 
     async def ask(adapter: Adapter) -> Order:
         try:

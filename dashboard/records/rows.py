@@ -30,7 +30,7 @@ def load_rows(asked: RecordFilter, keys: Sequence[Key]) -> list[Row]:
     stored = asked.queryset
     if asked.model is FillRecord:
         order = OrderRecord.objects.filter(
-            account=OuterRef("account"), order_id=OuterRef("order_id")
+            account=OuterRef("account"), order_id=OuterRef("order_id"), symbol=OuterRef("symbol")
         )
         stored = stored.annotate(placed_by=Subquery(order.values("placed_by")))
     by_id = stored.in_bulk([key.id for key in keys])

@@ -56,7 +56,9 @@ def _submissions(access: Access, ticket: Ticket, *, override_stale: bool) -> lis
     account = access.account
     symbols = (request.symbol for request in ticket.requests)
     instruments = Listing.objects.instruments(account.market_source, symbols)
-    amends = account.orders.get(order_id=ticket.amends).order if ticket.amends else None
+    amends = None
+    if ticket.amends:
+        amends = account.orders.get(order_id=ticket.amends, symbol=ticket.requests[0].symbol).order
     return [
         Submission(
             row_token(ticket.token, row), each, instruments[each.symbol], override_stale, amends

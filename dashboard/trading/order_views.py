@@ -9,17 +9,24 @@ from accounts.access import Access
 from accounts.instruments import UnknownInstrument, find_instrument
 from accounts.models import AuditEntry, Outcome, Role
 from accounts.topics import nudge
-from accounts.trading.cancels import cancel_by_id, cancel_everything, describe_order
+from accounts.trading.cancels import (
+    cancel_by_id,
+    cancel_everything,
+    describe_order,
+    recorded_orders,
+)
 from accounts.trading.current import current_orders
 from accounts.trading.reading import Reading
 from accounts.trading.sizing import CannotSize, affordable, closable
 from accounts.trading.validation import problems, round_down
 from dashboard.trading.confirmation import results_reply, review
 from dashboard.trading.forms import AmendForm, OrderForm, SizeForm
+from dashboard.trading.named_orders import named_orders
 from dashboard.trading.tickets import Ticket
 from dashboard.web import Request, dialog, for_account, problems_reply, toast
 from market.decimals import plain
 from market.models import Listing
+from market.state.by_order import AmbiguousOrder
 from market.types import Instrument, OrderRequest, Side
 
 MOST_CANCELS = 900  # Django refuses a form with over 1,000 fields.
@@ -76,8 +83,7 @@ def cancel_orders(request: Request, access: Access) -> HttpResponse:
     if "everything" in request.POST:
         results = cancel_everything(access)
     else:
-        order_ids = [each for each in request.POST.getlist("order") if each.isprintable()]
-        results = cancel_by_id(access, order_ids)
+        results = cancel_by_id(access, named_orders(request))
     return (
         results_reply(request, results) if results else toast(request, "Nothing to cancel.", "info")
     )
@@ -88,9 +94,11 @@ def cancel_orders(request: Request, access: Access) -> HttpResponse:
 def review_cancels(request: Request, access: Access) -> HttpResponse:
     """Of the ticked orders, of one instrument's, or with `everything` of the whole account."""
     account, is_everything = access.account, "everything" in request.GET
-    ticked, symbol = set(request.POST.getlist("order")), request.GET.get("symbol")
+    ticked, symbol = set(named_orders(request)), request.GET.get("symbol")
     current = current_orders(account, ask=is_everything or symbol is not None)
-    orders = [o for o in current.rows if is_everything or o.id in ticked or o.symbol == symbol]
+    orders = [
+        o for o in current.rows if is_everything or ticked & {o.key, o.id} or o.symbol == symbol
+    ]
     if not (orders or is_everything):
         if current.doubt:
             return toast(request, f"The active orders are not known. {current.doubt}", "error")
@@ -100,13 +108,20 @@ def review_cancels(request: Request, access: Access) -> HttpResponse:
     instruments = Listing.objects.instruments(account.market_source, (o.symbol for o in orders))
     rows = [(order.id, describe_order(order, instruments.get(order.symbol))) for order in orders]
     context = {"account": account, "rows": rows, "is_everything": is_everything}
-    return dialog(request, "trading/review_cancels.html", context | {"doubt": current.doubt})
+    context |= {"doubt": current.doubt, "symbols": "\n".join(o.symbol for o in orders)}
+    return dialog(request, "trading/review_cancels.html", context)
 
 
 @require_http_methods(["GET", "POST"])
 @for_account(Role.TRADER)
 def amend_order(request: Request, access: Access) -> HttpResponse:
-    order = get_object_or_404(access.account.orders, order_id=request.GET.get("order")).order
+    names = named_orders(request)[:1]
+    try:
+        order = recorded_orders(access.account, names)[names[0]]
+    except AmbiguousOrder as error:
+        return toast(request, str(error), "error")
+    except LookupError:
+        raise Http404("No such order.") from None
     instrument = find_instrument(access.account, order.symbol)
     if request.method == "GET":
         form = AmendForm(initial={"price": order.price, "quantity": order.quantity})

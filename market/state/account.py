@@ -12,6 +12,7 @@ from decimal import Decimal
 
 from msgspec import Struct, field
 
+from market.state.by_order import AmbiguousOrder, ByOrder, OrderName
 from market.state.orders import merge_order
 from market.types import Balance, Fill, Leg, Order, Position, Side
 
@@ -36,16 +37,16 @@ class AccountState:
         self.stamp = 0
         self.balances: dict[str, Balance] = {}
         self.positions: dict[tuple[str, Leg], Position] = {}
-        self.active: dict[str, Order] = {}
-        self.finished: OrderedDict[str, Order] = OrderedDict()
-        self.fills: OrderedDict[tuple[str, str], Fill] = OrderedDict()
+        self.active = ByOrder[Order]()
+        self.finished = ByOrder[Order]()
+        self.fills: OrderedDict[tuple[OrderName, str], Fill] = OrderedDict()
         self.ranks: dict[str, int] = {}
         self.unpositioned: list[RecentFill] = []
         self.unbalanced: list[RecentFill] = []
         self._balance_stamps: dict[str, int] = {}
         self._position_stamps: dict[tuple[str, Leg], int] = {}
         self._all_positions_stamp = 0
-        self._order_stamps: dict[str, int] = {}
+        self._order_stamps = ByOrder[int]()
 
     def _next_stamp(self) -> int:
         self.stamp += 1
@@ -84,19 +85,22 @@ class AccountState:
             key: p for key, p in self.positions.items() if key in pushed
         }
 
-    def order(self, order_id: str) -> Order | None:
-        return self.active.get(order_id) or self.finished.get(order_id)
+    def order(self, order_id: OrderName) -> Order | None:
+        active, finished = self.active.get(order_id), self.finished.get(order_id)
+        if active and finished:
+            raise AmbiguousOrder(active.id, [active.symbol, finished.symbol])
+        return active or finished
 
-    def heard_of_since(self, order_id: str, asked_at: int) -> bool:
+    def heard_of_since(self, order_id: OrderName, asked_at: int) -> bool:
         return self._order_stamps.get(order_id, 0) > asked_at
 
     def apply_order(self, report: Order, *, is_current: bool = False) -> Order | None:
         """Give the order as it now stands, or None if the report told nothing new."""
-        held = self.order(report.id)
+        held = self.order(report.key)
         order = merge_order(held, report, is_current=is_current)
         if order == held:
             return None
-        stamp = self._order_stamps[order.id] = self._next_stamp()
+        stamp = self._order_stamps[order.key] = self._next_stamp()
         newly_filled = (order.filled or Decimal(0)) - ((held and held.filled) or 0)
         is_history = order.created_at and datetime.now(UTC) - order.created_at > JUST_PLACED
         if newly_filled and (held or not is_history):
@@ -108,20 +112,21 @@ class AccountState:
 
     def remember(self, order: Order) -> None:
         if order.status.is_active:
-            self.finished.pop(order.id, None)
-            self.active[order.id] = order
+            self.finished.pop(order.key, None)
+            self.active[order.key] = order
             return
-        self.active.pop(order.id, None)
-        self.finished[order.id] = order
+        self.active.pop(order.key, None)
+        self.finished[order.key] = order
         if len(self.finished) > FINISHED_ORDERS_KEPT:
-            self._order_stamps.pop(self.finished.popitem(last=False)[0], None)
+            self._order_stamps.pop(self.finished.popitem()[1].key, None)  # The oldest.
 
     def apply_fill(self, fill: Fill) -> bool:
         """Say whether it is new."""
-        key = (fill.order_id, fill.id)
-        if key in self.fills:
+        short, full = (fill.order_id, fill.id), (fill.order_key, fill.id)
+        namesake = self.fills.get(short)
+        if full in self.fills or (namesake and namesake.symbol == fill.symbol):
             return False
-        self.fills[key] = fill
+        self.fills[full if namesake else short] = fill
         if len(self.fills) > FILLS_KEPT:
             self.fills.popitem(last=False)
         return True

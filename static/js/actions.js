@@ -13,6 +13,7 @@ document.addEventListener("click", async (event) => {
   if ("withTicked" in button.dataset) {
     const ticked = button.closest("[data-ref]").querySelectorAll("tbody :checked:enabled");
     values.order = [...ticked].map((box) => box.value);
+    values.symbols = [...ticked].map((box) => box.dataset.symbol).join("\n");
   }
   const key = JSON.stringify([post, get, values]);
   if (underWay.has(key)) return toast("Still waiting for the answer to that.");
