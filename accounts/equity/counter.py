@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from accounts.equity.tally import Tally, advance, begin, held_in, step_between
-from accounts.models import Account, FillRecord
+from accounts.models import Account, FillRecord, NoticeRecord
 from market.follower import HISTORY_OVERLAP, RECONCILE_SECONDS
 from market.loop import in_database
 from market.models import Listing
@@ -14,6 +14,7 @@ from market.valuation import Holding
 
 # Long enough for the account's periodic reload to bring a fill whose push was lost.
 PATIENCE = timedelta(seconds=2.5 * RECONCILE_SECONDS)
+MISSING_FILLS = "Missing fills"
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class _Stored:
     last_fill: int
     instruments: dict[str, Instrument]
     is_complete: bool
+    follows_gap: bool = False
 
 
 class Counter:
@@ -61,6 +63,8 @@ class Counter:
         if stored.fills:
             self.traded_at = now
         if tally and step:
+            if stored.follows_gap:
+                step.uncounted.add(MISSING_FILLS)
             self.tally = advance(tally, now, held, stored.last_fill, step)
         else:
             self.tally = begin(now, held, stored.last_fill)
@@ -82,9 +86,11 @@ class Counter:
         # The venue's older history can turn up late. The overlap allows for its clock.
         fresh = list(records.filter(id__gt=tally.last_fill, time__gt=tally.began - HISTORY_OVERLAP))
         symbols = {*tally.held, *(record.symbol for record in fresh)}
+        gaps = NoticeRecord.objects.filter(account=self._account_id, notice_id__startswith="gap-")
         return _Stored(
             [record.fill for record in fresh],
             max((record.pk for record in fresh), default=tally.last_fill),
             Listing.objects.instruments(self._market_source, symbols),
             is_complete,
+            gaps.filter(time__gt=tally.time).exists(),
         )

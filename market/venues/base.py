@@ -32,6 +32,7 @@ from market.types import (
     TriggerSource,
 )
 from market.venues.errors import NotAvailable, Unsupported, VenueError
+from market.venues.ledger import LedgerEntry, LedgerTerms
 from market.venues.stream import Sink
 from market.venues.throttle import Throttle
 
@@ -246,6 +247,14 @@ class Adapter(ABC):
 
     async def order(self, symbol: str, order_id: str) -> Order:
         """Raises `NotAvailable` if the venue does not know it."""
+        raise Unsupported
+
+    def ledger_terms(self) -> LedgerTerms | None:
+        """None where the venue has no ledger, so that one is made from fills."""
+        return None
+
+    async def ledger(self, since: datetime, until: datetime) -> Recent[LedgerEntry]:
+        """Every entry from `since` to just before `until`, from all pages, in any order."""
         raise Unsupported
 
     async def deleverage_ranks(self) -> DeleverageRanks:
