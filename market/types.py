@@ -233,6 +233,7 @@ class Order(Struct, frozen=True, kw_only=True):
     trigger_source: TriggerSource | None = None
     trail_percent: Decimal | None = None
     take_profit: Decimal | None = None  # The target of a stop that the venue holds as one pair.
+    is_triggered: bool = False  # It has fired, whatever became of the order that it set off.
     is_whole_position: bool = False  # It closes whatever is held, and its quantity may be zero.
     created_at: datetime | None = None
     updated_at: datetime | None = None

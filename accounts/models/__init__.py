@@ -1,4 +1,5 @@
 from accounts.models.account import Account, Mode, Role, Share
+from accounts.models.aim import Aim, AimKind, AimState
 from accounts.models.audit import AuditEntry
 from accounts.models.intent import Intent, Outcome
 from accounts.models.records import FillRecord, NoticeRecord, OrderRecord
@@ -6,6 +7,9 @@ from accounts.models.user import User
 
 __all__ = [
     "Account",
+    "Aim",
+    "AimKind",
+    "AimState",
     "AuditEntry",
     "FillRecord",
     "Intent",

@@ -4,6 +4,7 @@ from django.db import models
 from django.utils import timezone
 
 from accounts.models.account import Account
+from accounts.models.aim import Aim
 from accounts.models.audit import AuditEntry
 from accounts.models.fields import AmountField
 from accounts.models.user import User
@@ -30,6 +31,7 @@ class Intent(models.Model):
     client_id = models.CharField(max_length=32, unique=True)
     account = models.ForeignKey(Account, models.CASCADE, related_name="intents")
     user = models.ForeignKey(User, models.PROTECT, related_name="+")
+    aim = models.ForeignKey(Aim, models.SET_NULL, null=True, related_name="steps")
     created_at = models.DateTimeField(default=timezone.now)
 
     symbol = models.CharField(max_length=SYMBOL_LENGTH)

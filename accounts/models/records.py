@@ -46,6 +46,7 @@ class OrderRecord(models.Model):
     trigger_source = models.CharField(max_length=8, blank=True, default="")
     trail_percent = AmountField(null=True)
     take_profit = AmountField(null=True)
+    is_triggered = models.BooleanField(default=False)
     is_whole_position = models.BooleanField(default=False)
     note = models.TextField(blank=True)
     placed_by = models.CharField(max_length=USERNAME_LENGTH, blank=True)
@@ -82,6 +83,7 @@ class OrderRecord(models.Model):
             trigger_source=TriggerSource(self.trigger_source) if self.trigger_source else None,
             trail_percent=self.trail_percent,
             take_profit=self.take_profit,
+            is_triggered=self.is_triggered,
             is_whole_position=self.is_whole_position,
             note=self.note,
             created_at=self.time,

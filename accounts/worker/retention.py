@@ -9,7 +9,16 @@ from django.conf import settings
 from django.db.models import Q, QuerySet
 from django.utils import timezone
 
-from accounts.models import Account, FillRecord, Intent, NoticeRecord, OrderRecord, Outcome
+from accounts.models import (
+    Account,
+    Aim,
+    AimState,
+    FillRecord,
+    Intent,
+    NoticeRecord,
+    OrderRecord,
+    Outcome,
+)
 from accounts.worker.ledger import ACTIVE_STATUSES
 from market.loop import in_database
 
@@ -22,9 +31,11 @@ ROWS_PER_DELETE = 500
 
 def _expired(account_id: int) -> Iterator[QuerySet[Any]]:
     is_unsettled = Q(outcome=Outcome.UNKNOWN) | Q(outcome=Outcome.ACCEPTED, seen_at=None)
+    is_needed = is_unsettled | Q(aim__state=AimState.ACTIVE)
     rules: list[tuple[QuerySet[Any], str, float]] = [
         (NoticeRecord.objects.all(), "time", settings.KEEP_NOTICES_DAYS),
-        (Intent.objects.exclude(is_unsettled), "created_at", settings.KEEP_INTENTS_DAYS),
+        (Intent.objects.exclude(is_needed), "created_at", settings.KEEP_INTENTS_DAYS),
+        (Aim.objects.all(), "ended_at", settings.KEEP_INTENTS_DAYS),
         (FillRecord.objects.all(), "time", settings.KEEP_HISTORY_DAYS),
     ]
     for rows, column, days in rules:

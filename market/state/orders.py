@@ -40,6 +40,7 @@ def merge_order(held: Order | None, report: Order, *, is_current: bool = False) 
         or (older.average_price if older.filled == fuller.filled else None),
         "created_at": held.created_at or report.created_at,
         "is_liquidation": held.is_liquidation or report.is_liquidation,
+        "is_triggered": held.is_triggered or report.is_triggered,
     }
     return _consistent(structs.replace(older, **known))
 
