@@ -5,7 +5,7 @@ from decimal import Decimal
 
 from msgspec import Struct, structs
 
-from market.types import Balance, Instrument, InstrumentKind, MarginMode, Position
+from market.types import Balance, Instrument, InstrumentKind, Leg, MarginMode, Position
 
 
 def value(instrument: Instrument, quantity: Decimal, price: Decimal) -> Decimal:
@@ -44,6 +44,9 @@ class Holding(Struct, frozen=True):
     value: Decimal | None = None  # Negative when short.
     return_ratio: Decimal | None = None  # PnL over initial margin, or over cost without leverage.
     deleverage_rank: int | None = None
+    # With no liquidation price, this tells "there is none" from "it is unknown".
+    cannot_be_liquidated: bool = False
+    hedged_quantity: Decimal | None = None  # Net of both legs, where they share a cross margin.
 
     @property
     def liquidation_distance(self) -> Decimal | None:
@@ -51,9 +54,17 @@ class Holding(Struct, frozen=True):
         mark, limit = self.position.mark_price, self.position.liquidation_price
         if not mark or limit is None:
             return None
-        return max(
-            (mark - limit if self.position.quantity > 0 else limit - mark) / mark, Decimal(0)
-        )
+        exposed = self.position.quantity if self.hedged_quantity is None else self.hedged_quantity
+        if not exposed:
+            return abs(mark - limit) / mark
+        return max((mark - limit if exposed > 0 else limit - mark) / mark, Decimal(0))
+
+
+class Liquidation(Struct, frozen=True):
+    """With no price it is unknown, unless `is_impossible`: no price would liquidate it."""
+
+    price: Decimal | None = None
+    is_impossible: bool = False
 
 
 class Asset(Struct, frozen=True):
@@ -86,22 +97,30 @@ def value_positions(
         if instrument is None:
             holdings.append(Holding(position, deleverage_rank=rank))
             continue
-        if position.liquidation_price is None and position.entry_price:
-            loss = _fatal_pnl(position, marked, balances.get(instrument.settle), instruments)
-            if loss is not None:
-                price = price_at_pnl(instrument, position.quantity, position.entry_price, loss)
-                position = structs.replace(position, liquidation_price=price)
-        mark = position.mark_price
-        worth = value(instrument, position.quantity, mark) if mark else None
-        holdings.append(Holding(position, worth, _return_ratio(position, instrument), rank))
+        liquidation = Liquidation(position.liquidation_price)
+        if liquidation.price is None:
+            balance = balances.get(instrument.settle)
+            liquidation = estimate_liquidation(position, marked, balance, instruments)
+        mark, legs = position.mark_price, _sharing_margin(position, marked)
+        holding = Holding(
+            structs.replace(position, liquidation_price=liquidation.price),
+            value(instrument, position.quantity, mark) if mark else None,
+            _return_ratio(position, instrument),
+            rank,
+            liquidation.is_impossible,
+            total(leg.quantity for leg in legs) if len(legs) > 1 else None,
+        )
+        holdings.append(holding)
     return tuple(holdings)
 
 
 def _marked(position: Position, instrument: Instrument | None, mark: Decimal | None) -> Position:
     mark = mark or position.mark_price
-    if not (instrument and mark and position.entry_price):
+    entry = position.entry_price
+    # Shares may have cost nothing, as from a spin-off. For a contract, zero means not given.
+    if not (instrument and mark) or entry is None or (not entry and instrument.kind.is_derivative):
         return structs.replace(position, mark_price=mark)
-    gain = pnl(instrument, position.quantity, position.entry_price, mark)
+    gain = pnl(instrument, position.quantity, entry, mark)
     return structs.replace(position, mark_price=mark, unrealised_pnl=gain)
 
 
@@ -122,15 +141,52 @@ def _maintenance(position: Position, instrument: Instrument) -> Decimal | None:
     return entry_value * position.maintenance_rate
 
 
-def _fatal_pnl(
+def estimate_liquidation(
     position: Position,
     everything: Sequence[Position],
     balance: Balance | None,
     instruments: Mapping[str, Instrument],
+) -> Liquidation:
+    """Where `position` is liquidated, if all other prices stay as they are.
+
+    It takes the place of its own symbol and leg in `everything`, so it may be one that an order
+    would make. The others need their `unrealised_pnl`. `balance` is of the settlement currency.
+    """
+    instrument, legs = instruments[position.symbol], _sharing_margin(position, everything)
+    fatal = _fatal_pnl(legs, everything, balance, instruments)
+    cost = total(
+        value(instrument, leg.quantity, leg.entry_price) if leg.entry_price else None
+        for leg in legs
+    )
+    if fatal is None or cost is None:
+        return Liquidation()
+    size = sum(leg.quantity for leg in legs) * instrument.contract_size
+    is_inverse = instrument.kind is InstrumentKind.INVERSE
+    fatal_value = cost - fatal if is_inverse else cost + fatal
+    if size * fatal_value > 0:
+        return Liquidation(size / fatal_value if is_inverse else fatal_value / size)
+    # No price gives that value: the margin covers every price, or by our figures none.
+    return Liquidation(is_impossible=fatal_value >= 0 if is_inverse else fatal_value <= 0)
+
+
+def _sharing_margin(position: Position, everything: Sequence[Position]) -> list[Position]:
+    """The position, and the other leg of a cross hedge: one price moves both."""
+    if position.margin_mode is not MarginMode.CROSS or position.leg is Leg.NET:
+        return [position]
+    others = (p for p in everything if p.symbol == position.symbol and p.leg is not position.leg)
+    return [position, *(p for p in others if p.margin_mode is MarginMode.CROSS)]
+
+
+def _fatal_pnl(
+    legs: Sequence[Position],
+    everything: Sequence[Position],
+    balance: Balance | None,
+    instruments: Mapping[str, Instrument],
 ) -> Decimal | None:
-    """The PnL of this position at which it is liquidated, if all else stays as it is."""
+    """The PnL of these legs together at which they are liquidated."""
+    position, counted = legs[0], {(leg.symbol, leg.leg) for leg in legs}
     instrument = instruments[position.symbol]
-    maintenance = _maintenance(position, instrument)
+    maintenance = total(_maintenance(leg, instrument) for leg in legs)
     if position.margin_mode is MarginMode.ISOLATED:
         return total([maintenance, position.margin and -position.margin])
     if position.margin_mode is None or balance is None:
@@ -140,13 +196,12 @@ def _fatal_pnl(
         other_instrument = instruments.get(other.symbol)
         if other_instrument is None:
             return None
-        if other.symbol == position.symbol:
-            if other.leg is not position.leg:
-                return None  # Two legs move together, which this formula does not model.
-        elif other_instrument.settle != instrument.settle:
+        if (other.symbol, other.leg) in counted or other_instrument.settle != instrument.settle:
             continue
-        elif other.margin_mode is MarginMode.ISOLATED:
+        if other.margin_mode is MarginMode.ISOLATED:
             terms.append(other.margin)
+        elif other.symbol == position.symbol:
+            return None  # A leg whose margin mode is unknown.
         else:
             gain = other.unrealised_pnl
             terms += [_maintenance(other, other_instrument), gain and -gain]

@@ -4,7 +4,7 @@ import pytest
 
 from market.conversion import convert
 from market.types import Balance, Instrument, InstrumentKind, Leg, MarginMode, Position, Rates
-from market.valuation import value_assets, value_positions
+from market.valuation import Liquidation, estimate_liquidation, pnl, value_assets, value_positions
 
 
 def instrument(symbol, kind, settle, unit):
@@ -39,7 +39,7 @@ def valued(*positions, balances=(), **marks):
 
 
 @pytest.mark.parametrize(
-    ("held", "mark", "pnl", "liquidation"),
+    ("held", "mark", "gain", "liquidation"),
     [
         (position("linear", 10, 500), 51000, "100", "45250.00"),
         (position("linear", -10, 500), 51000, "-100", "54750.00"),
@@ -47,11 +47,11 @@ def valued(*positions, balances=(), **marks):
         (position("inverse", -1000, "0.002"), 40000, "0.005", "55248.62"),
     ],
 )
-def test_the_worked_isolated_figures(held, mark, pnl, liquidation):
+def test_the_worked_isolated_figures(held, mark, gain, liquidation):
     [holding] = valued(held, **{held.symbol: mark})
-    assert holding.position.unrealised_pnl == D(pnl)
+    assert holding.position.unrealised_pnl == D(gain)
     assert round(holding.position.liquidation_price, 2) == D(liquidation)
-    assert holding.return_ratio == D(pnl) / held.initial_margin
+    assert holding.return_ratio == D(gain) / held.initial_margin
 
 
 def test_a_cross_position_fails_when_the_whole_wallet_is_down_to_maintenance():
@@ -71,12 +71,51 @@ def test_what_cannot_be_known_is_none_and_not_zero():
     assert value_assets([wallet], holdings, INSTRUMENTS)[0].equity is None
 
 
-def test_no_estimate_is_given_for_a_covered_position_or_for_two_cross_legs():
-    wallet = Balance(currency="USDT", total=D(10**6), in_orders=D(0))
-    long = position("linear", 10, 50, MarginMode.CROSS, leg=Leg.LONG)
-    short = position("linear", -10, 50, MarginMode.CROSS, leg=Leg.SHORT)
-    holdings = valued(long, balances=[wallet]) + valued(long, short, balances=[wallet])
-    assert [holding.position.liquidation_price for holding in holdings] == [None] * 3
+def hedge(symbol, long, short):
+    return [
+        position(symbol, long, 50, MarginMode.CROSS, leg=Leg.LONG),
+        position(symbol, -short, 50, MarginMode.CROSS, leg=Leg.SHORT),
+    ]
+
+
+def test_no_liquidation_price_is_told_from_an_unknown_one():
+    def verdicts(*held, total):
+        wallet = Balance(currency="USDT", total=total, in_orders=D(0))
+        holdings = valued(*held, balances=[wallet], linear=50000)
+        assert {holding.position.liquidation_price for holding in holdings} == {None}
+        return [holding.cannot_be_liquidated for holding in holdings]
+
+    long, short = hedge("linear", 10, 10)
+    assert verdicts(long, total=D(10**6)) == [True]
+    assert verdicts(long, total=None) == [False]
+    assert verdicts(long, short, total=D(1000)) == [True, True]
+    assert verdicts(long, short, total=D(10)) == [False, False]  # Below maintenance at any price.
+
+
+@pytest.mark.parametrize(
+    ("symbol", "long", "short", "wallet", "maintenance"),
+    [
+        ("linear", 60, 10, "3000", "175"),
+        ("linear", 10, 60, "3000", "175"),
+        ("inverse", 6000, 1000, "0.01", "0.0007"),
+        ("inverse", 1000, 6000, "0.01", "0.0007"),
+    ],
+)
+def test_both_legs_of_a_cross_hedge_fail_at_one_price(symbol, long, short, wallet, maintenance):
+    traded = INSTRUMENTS[symbol]
+    balance = Balance(currency=traded.settle, total=D(wallet), in_orders=D(0))
+    first, second = valued(*hedge(symbol, long, short), balances=[balance], **{symbol: 50000})
+    price = first.position.liquidation_price
+    left = D(wallet) + pnl(traded, D(long - short), D(50000), price)
+    assert left == pytest.approx(D(maintenance))
+    assert second.position.liquidation_price == price
+    assert first.liquidation_distance == second.liquidation_distance == abs(price - 50000) / 50000
+
+
+def test_an_isolated_leg_only_takes_its_margin_from_the_cross_one():
+    wallet = Balance(currency="USDT", total=D(1000), in_orders=D(0))
+    long, short = hedge("linear", 10, 10)[0], position("linear", -10, 475, leg=Leg.SHORT)
+    assert estimate_liquidation(long, [short], wallet, INSTRUMENTS) == Liquidation(D(45000))
 
 
 def test_equity_adds_the_pnl_of_derivatives_and_the_whole_value_of_stock():
@@ -85,6 +124,11 @@ def test_equity_adds_the_pnl_of_derivatives_and_the_whole_value_of_stock():
     holdings = valued(position("linear", 10, 500), stock, linear=51000, stock=310)
     assets = value_assets(balances, holdings, INSTRUMENTS)
     assert [(a.unrealised_pnl, a.equity) for a in assets] == [(100, 1100), (1000, 31500)]
+
+
+def test_shares_that_cost_nothing_have_a_pnl_but_no_return():
+    [holding] = valued(Position(symbol="stock", quantity=D(200), entry_price=D(0)), stock=70)
+    assert (holding.position.unrealised_pnl, holding.return_ratio) == (14000, None)
 
 
 def test_conversion_uses_quoted_rates_and_assumes_none():
