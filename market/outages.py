@@ -3,11 +3,13 @@
 import logging
 import time
 
-from django.db import InterfaceError, OperationalError
+from django.db import InterfaceError, InternalError, OperationalError
 
 from market.redact import redact
 
 DATABASE, REDIS = "The database", "Redis"
+# Out of reach, full, or read-only, which PostgreSQL reports as an internal error.
+DATABASE_FAILURES = (OperationalError, InterfaceError, InternalError)
 QUIET_SECONDS = 60
 MOST_REPEATS = 2
 MOST_REMEMBERED = 2000

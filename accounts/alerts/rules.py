@@ -1,18 +1,17 @@
 """A rule's writes to the database: a person's changes, and a worker's firings."""
 
 import time
-from datetime import datetime
+import uuid
 from typing import Any
 
 from django.db.models import F, Max, Q
 from django.utils import timezone
 
 from accounts import locks
+from accounts.alerts.announcements import Announcement
 from accounts.alerts.kind import Event, Message
 from accounts.alerts.kinds import KINDS
-from accounts.alerts.models import Delivery, Rule
-from accounts.models import Account, NoticeRecord
-from accounts.notices import storable
+from accounts.alerts.models import Rule
 from market.types import NoticeKind
 
 MOST_RULES = 50
@@ -53,7 +52,7 @@ def advance(rule: Rule, message: Message | None, changes: dict[str, Any]) -> Non
         if not unchanged.update(**changes):
             raise Superseded
         if message:
-            _announce(rule, message)
+            _announcement(rule, message).store()
     for name, value in changes.items():
         setattr(rule, name, value)
 
@@ -68,27 +67,7 @@ def fire_on_new_records(rule: Rule, kind: Event) -> bool:
     return newest is not None
 
 
-def _announce(rule: Rule, message: Message) -> None:
-    account, now = Account.objects.select_related("venue").get(pk=rule.account_id), timezone.now()
-    title = storable(message.title)
-    text = storable(f"{message.text}\nNote: {rule.note}" if rule.note else message.text)
-    NoticeRecord.objects.create(
-        account=account,
-        notice_id=f"alert-{rule.pk}-{rule.edition}-{rule.step}",
-        kind=NoticeKind.ALERT,
-        title=title,
-        text=text,
-        time=now,
-    )
-    heading, body = _for_outside(account, title, text, now)
-    Delivery.objects.bulk_create(
-        Delivery(destination=destination, account=account, title=heading, body=body)
-        for destination in account.destinations.all()
-    )
-
-
-def _for_outside(account: Account, title: str, text: str, at: datetime) -> tuple[str, str]:
-    """With the time, since a delivery may be late."""
-    marker = "(Play money) " if account.venue.is_play_money else ""
-    origin = f"{marker}{account.name} at {account.venue.name}, {at:%Y-%m-%d %H:%M:%S} UTC"
-    return f"{marker}{account.name}: {title}", f"{text}\n{origin}"
+def _announcement(rule: Rule, message: Message) -> Announcement:
+    text = f"{message.text}\nNote: {rule.note}" if rule.note else message.text
+    key = f"alert-{rule.pk}-{uuid.uuid4().hex}"
+    return Announcement(rule.account_id, key, NoticeKind.ALERT, message.title, text)
