@@ -11,13 +11,14 @@ from typing import TypeVar
 from django.conf import settings
 from django.utils.crypto import salted_hmac
 
-from accounts.models import Account
+from accounts.models import Account, Mode
 from accounts.vault import VaultError, unseal
 from market.loop import on_loop
 from market.models import Venue
 from market.shared_throttle import SharedThrottle
 from market.tasks import spawn
 from market.venues.base import Adapter, Credentials, VenueConfig
+from market.venues.budget.priority import Priority, at_priority, current_priority
 from market.venues.errors import BadCredentials, Unreachable
 from market.venues.registry import adapter_class
 from market.venues.throttle import Throttle
@@ -38,10 +39,12 @@ class Connection:
     idle_reason: str = ""
     key_revision: int = 0
     sealed_credentials: str = field(default="", repr=False, compare=False)
+    # Set on the adapter at each use, so that a change of mode does not drop its streams.
+    is_read_only: bool = field(default=False, compare=False)
 
     @classmethod
     def to_venue(cls, venue: Venue) -> "Connection":
-        return cls(venue.source, venue.source, venue.config)
+        return cls(venue.source, venue.source, venue.config, is_read_only=True)
 
     @classmethod
     def to_account(cls, account: Account) -> "Connection":
@@ -52,6 +55,7 @@ class Connection:
             account.idle_reason,
             account.key_revision,
             account.sealed_credentials,
+            is_read_only=account.mode == Mode.MONITOR_ONLY,
         )
 
     def make_adapter(self) -> Adapter:
@@ -62,7 +66,9 @@ class Connection:
         except VaultError as error:
             raise BadCredentials(str(error)) from None
         credentials = Credentials(**values) if self.sealed_credentials else None
-        return adapter_class(self.config.kind)(self.config, credentials, self._throttle(values))
+        adapter = adapter_class(self.config.kind)(self.config, credentials, self._throttle(values))
+        adapter.is_read_only = self.is_read_only
+        return adapter
 
     def _throttle(self, credentials: dict[str, str]) -> Throttle:
         if not settings.REDIS_URL:
@@ -90,6 +96,7 @@ def adapter_for(connection: Connection, *, retire: bool = False) -> Iterator[Ada
     if connection not in _open:
         _open[connection] = _Open(connection.make_adapter())
     held = _open[connection]
+    held.adapter.is_read_only = connection.is_read_only
     held.users += 1
     if held.closing:
         held.closing.cancel()
@@ -137,9 +144,10 @@ def ask_venue(account: Account, call: Callable[[Adapter], Awaitable[T]]) -> T:
     """Make a call with the account's keys, from a view's thread."""
     connection = Connection.to_account(account)
     _venue_calls.get([]).append(connection.source)
+    priority = current_priority(Priority.ORDER)
 
     async def ask() -> T:
-        with adapter_for(connection) as adapter:
+        with adapter_for(connection) as adapter, at_priority(priority):
             return await call(adapter)
 
     return on_loop(ask())

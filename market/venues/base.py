@@ -35,6 +35,7 @@ from market.venues.errors import NotAvailable, Unsupported, VenueError
 from market.venues.ledger import LedgerEntry, LedgerTerms
 from market.venues.stream import Sink
 from market.venues.throttle import Throttle
+from market.venues.writes import WRITE_METHODS, as_write
 
 HISTORY_BARS = 300
 
@@ -162,7 +163,16 @@ class Adapter(ABC):
     a write is sent at most once, and raises `Rejected`, `Unreachable` (certainly not sent) or
     `OutcomeUnknown`. A `watch_*` method is one attempt: it connects, subscribes, calls
     `sink.ready` and runs until it fails or is cancelled. `Stream` does the retrying.
+
+    Only the `WRITE_METHODS` can change anything at the venue, and none does while `is_read_only`.
     """
+
+    is_read_only = False
+
+    def __init_subclass__(cls, **kwargs: object) -> None:
+        super().__init_subclass__(**kwargs)
+        for name in vars(cls).keys() & WRITE_METHODS:
+            setattr(cls, name, as_write(name, vars(cls)[name]))
 
     def __init__(
         self,

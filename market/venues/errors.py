@@ -27,6 +27,14 @@ class Throttled(Rejected):
     """Too many requests: the venue said so, or our own limiter held the request back."""
 
 
+class Paused(Throttled):
+    """Not sent, since the venue has asked for silence. Asking again costs it nothing."""
+
+
+class WriteRefused(Rejected):
+    """Not sent, since the adapter is read-only or nobody asked for the change."""
+
+
 class BadCredentials(Rejected):
     pass
 
