@@ -139,11 +139,11 @@ class Control:
         order = {"symbol": symbol, "side": side, "quantity": quantity, "price": price}
         return self.call("place", account=account, **order, **flags)
 
-    def fill(self, order_id: str, quantity: Number | None = None) -> Any:
-        return self.call("fill", order_id=order_id, quantity=quantity)
+    def fill(self, order_id: str, quantity: Number | None = None, symbol: str | None = None) -> Any:
+        return self.call("fill", order_id=order_id, quantity=quantity, symbol=symbol)
 
-    def cancel(self, order_id: str) -> Any:
-        return self.call("cancel", order_id=order_id)
+    def cancel(self, order_id: str, symbol: str | None = None) -> Any:
+        return self.call("cancel", order_id=order_id, symbol=symbol)
 
     def deleverage(self, account: str, symbol: str, **settings: Any) -> None:
         self.call("deleverage", account=account, symbol=symbol, **settings)

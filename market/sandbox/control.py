@@ -200,11 +200,11 @@ class Actions:
         )
         return truth.order(order)
 
-    def fill(self, order_id: str, quantity: Number | None = None) -> Row:
-        return truth.order(self._engine.fill(self._owner(order_id), order_id, _optional(quantity)))
+    def fill(self, order_id: str, quantity: Number | None = None, symbol: str | None = None) -> Row:
+        return truth.order(self._engine.fill(*self._resting(order_id, symbol), _optional(quantity)))
 
-    def cancel(self, order_id: str) -> Row:
-        return truth.order(self._engine.cancel(self._owner(order_id), order_id))
+    def cancel(self, order_id: str, symbol: str | None = None) -> Row:
+        return truth.order(self._engine.cancel(*self._resting(order_id, symbol)))
 
     def deleverage(
         self, account: str, symbol: str, leg: str = "net", bankrupt: bool = False
@@ -273,11 +273,18 @@ class Actions:
             raise Refused(Reason.UNKNOWN_ACCOUNT)
         return account
 
-    def _owner(self, order_id: str) -> Account:
-        for account in self._engine.accounts.values():
-            if order_id in account.open_orders:
-                return account
-        raise Refused(Reason.UNKNOWN_ORDER)
+    def _resting(self, venue_id: str, symbol: str | None) -> tuple[Account, str]:
+        found = [
+            (account, order.id)
+            for account in self._engine.accounts.values()
+            for order in account.open_orders.values()
+            if order.venue_id == venue_id and symbol in (None, order.instrument.symbol)
+        ]
+        if len(found) > 1:
+            raise ValueError(f"several symbols have an order {venue_id}, so give the symbol")
+        if not found:
+            raise Refused(Reason.UNKNOWN_ORDER)
+        return found[0]
 
 
 def control_app(venues: Mapping[str, Venue]) -> web.Application:

@@ -12,7 +12,7 @@ def _side(side: int) -> str:
 
 def order(order: Order) -> dict[str, Any]:
     return {
-        "id": order.id,
+        "id": order.venue_id,
         "client_id": order.client_id,
         "symbol": order.instrument.symbol,
         "side": _side(order.side),
@@ -36,7 +36,7 @@ def order(order: Order) -> dict[str, Any]:
 def fill(fill: Fill) -> dict[str, Any]:
     return {
         "id": fill.id,
-        "order_id": fill.order.id,
+        "order_id": fill.order.venue_id,
         "symbol": fill.order.instrument.symbol,
         "side": _side(fill.order.side),
         "price": fill.price,

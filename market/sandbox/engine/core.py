@@ -84,6 +84,7 @@ class Engine(PriceSetter):
         post_only: bool = False,
         immediate: bool = False,
         fill_or_kill: bool = False,
+        expired: bool = False,
         isolated: bool | None = None,
         margin_rate: Decimal | None = None,
         extra: dict[str, Any] | None = None,
@@ -92,7 +93,7 @@ class Engine(PriceSetter):
 
         `immediate` cancels what does not fill at once, and `fill_or_kill` all of it unless all can.
         On a hedged account, the leg follows from `side` and `reduce_only`. Margin settings that are
-        left out stay as the position has them.
+        left out stay as the position has them. An `expired` one is cancelled before it can trade.
         """
         order = self._draft(account, symbol, side, quantity, price, reduce_only, isolated)
         order.client_id, order.post_only, order.extra = client_id, post_only, extra or {}
@@ -108,7 +109,10 @@ class Engine(PriceSetter):
         self._apply_margin(account, position, order.isolated, order.margin_rate)
         self._admit(order)
         self._order_changed(order, order.created)
-        self._match(order, rest=price is not None and not order.immediate)
+        if expired:
+            self._cancel(order)
+        else:
+            self._match(order, rest=price is not None and not order.immediate)
         self.flush()
         return order
 
