@@ -1,0 +1,1 @@
+"""What the faces of the large perpetuals exchanges share. It is not a face itself."""
