@@ -139,6 +139,31 @@ class Control:
         order = {"symbol": symbol, "side": side, "quantity": quantity, "price": price}
         return self.call("place", account=account, **order, **flags)
 
+    def place_stop(
+        self,
+        account: str,
+        symbol: str,
+        side: str,
+        quantity: Number | None,
+        trigger: Number | None = None,
+        **terms: Any,
+    ) -> Any:
+        """The terms are `take_profit`, which makes a pair, and the fields of `Stop`."""
+        stop = {"symbol": symbol, "side": side, "quantity": quantity, "trigger": trigger}
+        return self.call("place_stop", account=account, **stop, **terms)
+
+    def cancel_stop(self, stop_id: str) -> Any:
+        return self.call("cancel_stop", stop_id=stop_id)
+
+    def lose_stop(self, stop_id: str) -> None:
+        self.call("lose_stop", stop_id=stop_id)
+
+    def pay_funding(self, symbol: str, rate: Number | None = None) -> None:
+        self.call("pay_funding", symbol=symbol, rate=rate)
+
+    def charge_interest(self, account: str, currency: str, amount: Number) -> None:
+        self.call("charge_interest", account=account, currency=currency, amount=amount)
+
     def fill(self, order_id: str, quantity: Number | None = None, symbol: str | None = None) -> Any:
         return self.call("fill", order_id=order_id, quantity=quantity, symbol=symbol)
 
@@ -156,6 +181,15 @@ class Control:
 
     def open_orders(self, account: str) -> Any:
         return [order for order in self.orders(account) if order["status"] == "open"]
+
+    def stops(self, account: str) -> Any:
+        return self.call("stops", account=account)
+
+    def waiting_stops(self, account: str) -> Any:
+        return [stop for stop in self.stops(account) if stop["status"] == "waiting"]
+
+    def ledger(self, account: str) -> Any:
+        return self.call("ledger", account=account)
 
     def fills(self, account: str) -> Any:
         return self.call("fills", account=account)

@@ -6,6 +6,7 @@ import random
 from collections.abc import Mapping
 from dataclasses import replace
 from decimal import Decimal
+from functools import partial
 from typing import Any
 
 import msgspec
@@ -20,6 +21,8 @@ from market.sandbox.engine import (
     NoticeKind,
     Reason,
     Refused,
+    Source,
+    StopKind,
     to_decimal,
 )
 from market.sandbox.faults import Chaos, Fault
@@ -28,6 +31,7 @@ from market.sandbox.venue import Venue
 Row = dict[str, Any]
 Number = str | int | float
 Levels = list[tuple[Number, Number]]
+SIDES = {"buy": BUY, "sell": SELL}
 MAX_INSTRUMENTS = 5000
 MAX_FRAME_BYTES = 128 * 2**20
 
@@ -192,13 +196,52 @@ class Actions:
         order = self._engine.place(
             self._account(account),
             symbol,
-            {"buy": BUY, "sell": SELL}.get(side, 0),
+            SIDES.get(side, 0),
             to_decimal(quantity),
             _optional(price),
             margin_rate=1 / to_decimal(leverage) if leverage else None,
             **flags,
         )
         return truth.order(order)
+
+    def place_stop(
+        self,
+        account: str,
+        symbol: str,
+        side: str,
+        quantity: Number | None,
+        trigger: Number | None = None,
+        kind: str = "stop",
+        source: str = "last",
+        take_profit: Number | None = None,
+        **terms: Any,
+    ) -> Row:
+        for name in terms.keys() & {"price", "trail_percent", "trail_distance", "activation"}:
+            terms[name] = _optional(terms[name])
+        closes = terms.get("reduce_only", False) or quantity is None
+        terms.setdefault("ends_with_position", closes and self._face.stops_end_with_position)
+        draft = partial(
+            self._engine.draft_stop, self._account(account), symbol, SIDES.get(side, 0),
+            quantity=_optional(quantity), source=Source(source), **terms,
+        )  # fmt: skip
+        stop, target = draft(kind=StopKind(kind), trigger=_optional(trigger)), None
+        if take_profit is not None:
+            target = draft(kind=StopKind.TAKE_PROFIT, trigger=to_decimal(take_profit), price=None)
+        return truth.stop(self._engine.place_stops(stop, target))
+
+    def cancel_stop(self, stop_id: str) -> Row:
+        owner = self._owner(stop_id)
+        return truth.stop(self._engine.cancel_stop(owner, stop_id, with_partner=True))
+
+    def lose_stop(self, stop_id: str) -> None:
+        self._engine.lose_stop(self._owner(stop_id), stop_id)
+
+    def pay_funding(self, symbol: str, rate: Number | None = None) -> None:
+        self._engine.pay_funding(self._engine.market(symbol), _optional(rate))
+
+    def charge_interest(self, account: str, currency: str, amount: Number) -> None:
+        self._face.check_currencies([currency])
+        self._engine.charge_interest(self._account(account), currency, to_decimal(amount))
 
     def fill(self, order_id: str, quantity: Number | None = None, symbol: str | None = None) -> Row:
         return truth.order(self._engine.fill(*self._resting(order_id, symbol), _optional(quantity)))
@@ -226,6 +269,12 @@ class Actions:
 
     def orders(self, account: str) -> list[Row]:
         return [truth.order(order) for order in self._account(account).orders.values()]
+
+    def stops(self, account: str) -> list[Row]:
+        return [truth.stop(stop) for stop in self._account(account).stops.values()]
+
+    def ledger(self, account: str) -> list[Row]:
+        return [truth.entry(entry) for entry in self._account(account).ledger]
 
     def fills(self, account: str) -> list[Row]:
         return [truth.fill(fill) for fill in self._account(account).fills]
@@ -285,6 +334,12 @@ class Actions:
         if not found:
             raise Refused(Reason.UNKNOWN_ORDER)
         return found[0]
+
+    def _owner(self, stop_id: str) -> Account:
+        for account in self._engine.accounts.values():
+            if stop_id in account.waiting_stops:
+                return account
+        raise Refused(Reason.UNKNOWN_ORDER)
 
 
 def control_app(venues: Mapping[str, Venue]) -> web.Application:

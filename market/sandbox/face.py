@@ -29,10 +29,13 @@ class Face(Listener):
     hedged: ClassVar[bool] = False
     funds: ClassVar[Mapping[str, int | str]] = {"USDT": 100_000, "BTC": 2}
     currencies: ClassVar[Collection[str] | None] = None
+    money_places: ClassVar[int] = 16  # As many as the venue prints, so that its rows add up.
+    stops_end_with_position: ClassVar[bool] = False  # Closing ones, placed by the control API.
     default_options: ClassVar[Mapping[str, Any]] = {}
 
     def __init__(self, engine: Engine) -> None:
         self.engine = engine
+        engine.money_places = self.money_places
         self.options = dict(self.default_options)
         self.faults = Faults()
         self.peers: set[Peer] = set()

@@ -41,6 +41,9 @@ class Maker:
         self._rate = messages_per_second
         self._moving.set()
 
+    def moves(self, market: Market) -> bool:
+        return self._rate != 0 and (self._symbols is None or market.symbol in self._symbols)
+
     async def run(self) -> None:
         due, turn, before = 0.0, 0, time.monotonic()
         while True:

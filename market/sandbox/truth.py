@@ -3,7 +3,7 @@
 from collections.abc import Hashable
 from typing import Any
 
-from market.sandbox.engine import BUY, Account, Engine, Fill, Market, Order, Position
+from market.sandbox.engine import BUY, Account, Engine, Entry, Fill, Market, Order, Position, Stop
 
 
 def _side(side: int) -> str:
@@ -29,7 +29,46 @@ def order(order: Order) -> dict[str, Any]:
         "isolated": order.isolated,
         "margin_rate": order.margin_rate,
         "cause": order.cause,
+        "stop_id": order.stop_id or None,
         "time": order.created,
+    }
+
+
+def stop(stop: Stop) -> dict[str, Any]:
+    return {
+        "id": stop.id,
+        "client_id": stop.client_id,
+        "symbol": stop.instrument.symbol,
+        "side": _side(stop.side),
+        "kind": stop.kind,
+        "quantity": stop.quantity,
+        "trigger": stop.trigger,
+        "price": stop.price,
+        "source": stop.source,
+        "trail_percent": stop.trail_percent,
+        "trail_distance": stop.trail_distance,
+        "activation": stop.activation,
+        "leg": stop.leg.name.lower(),
+        "reduce_only": stop.reduce_only,
+        "ends_with_position": stop.ends_with_position,
+        "status": stop.status,
+        "partner_id": stop.partner.id if stop.partner else None,
+        "order_id": stop.child.venue_id if stop.child else None,
+        "refusal": stop.refusal,
+        "time": stop.created,
+    }
+
+
+def entry(entry: Entry) -> dict[str, Any]:
+    return {
+        "id": entry.id,
+        "kind": entry.kind,
+        "currency": entry.currency,
+        "amount": entry.amount,
+        "balance": entry.balance,
+        "symbol": entry.instrument.symbol if entry.instrument else None,
+        "fill_id": entry.fill.id if entry.fill else None,
+        "time": entry.time,
     }
 
 

@@ -8,7 +8,7 @@ from typing import Any
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from market.sandbox.engine import Engine
+from market.sandbox.engine import FUNDING_PERIOD, Engine, Kind
 from market.sandbox.face import Face
 from market.sandbox.faults import Fault
 from market.sandbox.maker import Maker
@@ -50,9 +50,14 @@ class Venue:
         }
 
     async def keep_time(self) -> None:
+        period = self.engine.clock.now() // FUNDING_PERIOD
         while True:
             await asyncio.sleep(1)
+            before, period = period, max(period, self.engine.clock.now() // FUNDING_PERIOD)
             for market in self.engine.markets.values():
+                is_perpetual = market.instrument.kind is not Kind.CASH
+                if period > before and is_perpetual and self.maker.moves(market):
+                    self.engine.pay_funding(market)
                 if market.thin and market.thin.refill:
                     self.engine.refill_book(market, market.thin.refill)
             self.engine.check_risk()

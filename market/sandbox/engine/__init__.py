@@ -5,6 +5,7 @@ from market.sandbox.engine.candles import INTERVALS, Bar
 from market.sandbox.engine.clock import next_id
 from market.sandbox.engine.core import Engine
 from market.sandbox.engine.events import Listener
+from market.sandbox.engine.ledger import Entry, EntryKind
 from market.sandbox.engine.market import Market
 from market.sandbox.engine.model import (
     BUY,
@@ -26,9 +27,12 @@ from market.sandbox.engine.model import (
     plain,
     to_decimal,
 )
+from market.sandbox.engine.money import FUNDING_PERIOD
+from market.sandbox.engine.stop import Source, Stop, StopKind, StopStatus
 
 __all__ = [
-    "BUY", "INTERVALS", "SELL", "ZERO", "Account", "Balance", "Bar", "Cause", "Engine", "Fill",
-    "Instrument", "Kind", "Leg", "Listener", "Market", "Notice", "NoticeKind", "Order",
-    "Position", "Reason", "Refused", "Status", "Trade", "next_id", "plain", "to_decimal",
+    "BUY", "FUNDING_PERIOD", "INTERVALS", "SELL", "ZERO", "Account", "Balance", "Bar", "Cause",
+    "Engine", "Entry", "EntryKind", "Fill", "Instrument", "Kind", "Leg", "Listener", "Market",
+    "Notice", "NoticeKind", "Order", "Position", "Reason", "Refused", "Source", "Status", "Stop",
+    "StopKind", "StopStatus", "Trade", "next_id", "plain", "to_decimal",
 ]  # fmt: skip

@@ -5,9 +5,12 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any
 
+from market.sandbox.engine.ledger import Entry
 from market.sandbox.engine.model import ZERO, Fill, Instrument, Kind, Leg, Notice, Order, Position
+from market.sandbox.engine.stop import Stop
 
 RECORDS_KEPT = 20_000
+ENTRIES_KEPT = 100_000
 
 
 @dataclass(slots=True)
@@ -44,6 +47,9 @@ class Account:
     fills: deque[Fill] = field(default_factory=lambda: deque(maxlen=RECORDS_KEPT))
     notices: deque[Notice] = field(default_factory=lambda: deque(maxlen=50))
     extra: dict[str, Any] = field(default_factory=dict)
+    stops: dict[str, Stop] = field(default_factory=dict)
+    waiting_stops: dict[str, Stop] = field(default_factory=dict)
+    ledger: deque[Entry] = field(default_factory=lambda: deque(maxlen=ENTRIES_KEPT))
 
     def wallet(self, currency: str) -> Wallet:
         return self.wallets.setdefault(currency, Wallet())
@@ -91,6 +97,16 @@ class Account:
     def sort_history(self) -> None:
         self.finished = deque(sorted(self.finished, key=lambda order: order.updated))
         self.fills = deque(sorted(self.fills, key=lambda fill: fill.time), RECORDS_KEPT)
+        self.ledger = deque(sorted(self.ledger, key=lambda entry: entry.time), ENTRIES_KEPT)
+        totals = {currency: wallet.total for currency, wallet in self.wallets.items()}
+        for entry in reversed(self.ledger):
+            entry.balance = totals[entry.currency]
+            totals[entry.currency] -= entry.amount
+
+    def retire_stop(self, stop: Stop) -> None:
+        del self.waiting_stops[stop.id]
+        if len(self.stops) > RECORDS_KEPT:
+            del self.stops[next(id for id in self.stops if id not in self.waiting_stops)]
 
     def retire(self, order: Order) -> None:
         del self.open_orders[order.id]

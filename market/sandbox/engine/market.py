@@ -5,6 +5,7 @@ from decimal import Decimal
 from market.sandbox.engine.book import BookSide
 from market.sandbox.engine.candles import Candles
 from market.sandbox.engine.model import BUY, SELL, Instrument, Trade
+from market.sandbox.engine.stop import Source, Stop
 
 HOUSE_LEVELS = 30
 
@@ -35,6 +36,11 @@ class Market:
         self.open_interest = instrument.level_size * 5000
         self.halted = False
         self.thin: ThinBook | None = None
+        self.stops: dict[str, Stop] = {}  # Those that wait.
+        self.fundings: deque[tuple[int, Decimal, Decimal]] = deque(maxlen=1000)  # time, rate, mark
+
+    def price(self, source: Source) -> Decimal:
+        return {Source.LAST: self.last, Source.MARK: self.mark, Source.INDEX: self.index}[source]
 
     def side(self, side: int) -> BookSide:
         return self.bids if side == BUY else self.asks

@@ -1,11 +1,15 @@
 """Moves orders, positions and money. It checks nothing: `Engine` does that first."""
 
+from collections import deque
 from collections.abc import Callable
 from decimal import Decimal
+from functools import partial
+from typing import Any
 
 from market.sandbox.engine.account import Account
 from market.sandbox.engine.clock import Clock, next_id
 from market.sandbox.engine.events import Listener
+from market.sandbox.engine.ledger import Entry, EntryKind
 from market.sandbox.engine.market import Market
 from market.sandbox.engine.model import (
     ZERO,
@@ -41,6 +45,31 @@ class Matcher:
         self._changed_books: dict[Market, None] = {}
         self._changed_tickers: dict[Market, None] = {}
         self._changed_positions: dict[Position, Account] = {}
+        self._afterwards: deque[Callable[[], object]] = deque()
+        self._is_flushing = False
+        self.money_places = 16
+
+    def afterwards(self, action: Callable[[], object]) -> None:
+        """Run `action` at the end of the operation under way, when the engine is whole again."""
+        self._afterwards.append(action)
+
+    def book(
+        self,
+        account: Account,
+        kind: EntryKind,
+        currency: str,
+        amount: Decimal,
+        time: int = 0,
+        **details: Any,
+    ) -> None:
+        """The only way that a wallet changes. `details` are fields of `Entry`."""
+        wallet = account.wallet(currency)
+        if amount := self._money(amount):
+            wallet.total += amount
+            time = time or self.clock.now()
+            entry = Entry(next_id(), time, kind, currency, amount, wallet.total, **details)
+            account.ledger.append(entry)
+            self.listener.on_entry(account, entry)
 
     def requote(
         self, market: Market, bids: dict[Decimal, Decimal], asks: dict[Decimal, Decimal]
@@ -70,7 +99,35 @@ class Matcher:
             self._print(market, side, quantity, price)
 
     def flush(self) -> None:
-        """Tell the listener what the operation changed."""
+        """End an operation: report it, and fire the stops that it reached, and so on."""
+        if self._is_flushing:
+            return
+        self._is_flushing = True
+        try:
+            while True:
+                moved = list(self._changed_tickers)
+                self._report()
+                while self._afterwards:
+                    self._afterwards.popleft()()
+                for market in moved:
+                    self._fire_stops(market)
+                changed = self._changed_tickers or self._changed_books or self._changed_positions
+                if not (changed or self._afterwards):
+                    return
+        finally:
+            self._is_flushing = False
+
+    def _fire_stops(self, market: Market) -> None:
+        raise NotImplementedError
+
+    def _position_closed(self, account: Account, position: Position, side: int) -> None:
+        raise NotImplementedError
+
+    def _money(self, amount: Decimal) -> Decimal:
+        places = -int(amount.as_tuple().exponent)
+        return round(rounded(amount), self.money_places) if places > self.money_places else amount
+
+    def _report(self) -> None:
         books, self._changed_books = self._changed_books, {}
         tickers, self._changed_tickers = self._changed_tickers, {}
         positions, self._changed_positions = self._changed_positions, {}
@@ -130,11 +187,12 @@ class Matcher:
         wallet = account.wallet(instrument.currency)
         value = instrument.value(quantity, price)
         rate = instrument.maker_fee if maker else instrument.taker_fee
-        fee = rounded(value * rate) if order.cause is Cause.TRADE else ZERO
-        held = abs(position.quantity)
-        pnl = position.trade(order.side, quantity, price)
+        fee = self._money(value * rate) if order.cause is Cause.TRADE else ZERO
+        held, side = abs(position.quantity), position.side
+        pnl = self._money(position.trade(order.side, quantity, price))
+        if held and side * position.quantity <= 0:
+            self.afterwards(partial(self._position_closed, account, position, side))
         self.markets[instrument.symbol].open_interest += abs(position.quantity) - held
-        wallet.total += (-order.side * value if instrument.kind is Kind.CASH else pnl) - fee
         wallet.realised += pnl
         order.filled += quantity
         order.filled_value += value
@@ -143,6 +201,12 @@ class Matcher:
         fill_id = self.numbering("fill", instrument.symbol) if self.numbering else next_id()
         fill = Fill(fill_id, order, price, quantity, value, fee, pnl, maker, time)
         account.fills.append(fill)
+        is_cash = instrument.kind is Kind.CASH
+        gain = (EntryKind.CASH_TRADE, -order.side * value) if is_cash else (EntryKind.REALISED, pnl)
+        for kind, amount in (gain, (EntryKind.FEE, -fee)):
+            self.book(
+                account, kind, instrument.currency, amount, time, instrument=instrument, fill=fill
+            )
         if order.filled == order.quantity:
             order.status = Status.FILLED
         self._order_changed(order, time)

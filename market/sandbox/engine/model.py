@@ -63,6 +63,7 @@ class Reason(StrEnum):
     MODE_CHANGE_BLOCKED = auto()
     WOULD_LIQUIDATE = auto()
     WOULD_CROSS = auto()
+    WOULD_TRIGGER = auto()
     EMPTY_BOOK = auto()
 
 
@@ -113,6 +114,7 @@ class Instrument:
     max_quantity: Decimal = Decimal(1_000_000)
     extra: dict[str, Any] = field(default_factory=dict)
     max_market_quantity: Decimal | None = None
+    liquidation_fee: Decimal = ZERO
 
     @property
     def currency(self) -> str:
@@ -162,6 +164,7 @@ class Order:
     extra: dict[str, Any] = field(default_factory=dict)
     immediate: bool = False
     fill_or_kill: bool = False
+    stop_id: str = ""  # The conditional order that made it.
 
     @property
     def is_open(self) -> bool:

@@ -4,6 +4,7 @@ from decimal import Decimal
 
 from market.sandbox.engine.account import Account
 from market.sandbox.engine.clock import next_id
+from market.sandbox.engine.ledger import EntryKind
 from market.sandbox.engine.matching import Matcher, freeze
 from market.sandbox.engine.model import (
     ZERO,
@@ -165,10 +166,15 @@ class RiskKeeper(Matcher):
         equity, _ = self._cover(account, position)
         for failed in [position] if position.isolated else self._cross(account, currency):
             self._close_out(account, failed, Cause.LIQUIDATION)
+            fill = account.fills[-1]
+            details = {"instrument": failed.instrument, "fill": fill}
+            charge = min(max(ZERO, equity), fill.value * failed.instrument.liquidation_fee)
+            self.book(account, EntryKind.LIQUIDATION, currency, -charge, fill.time, **details)
+            equity -= charge
         # The venue bears any loss beyond the margin that backed the position.
-        wallet = account.wallet(currency)
-        wallet.total -= min(ZERO, equity)
-        wallet.written_off -= min(ZERO, equity)
+        shortfall = self._money(-min(ZERO, equity))
+        self.book(account, EntryKind.INSURANCE, currency, shortfall, fill.time, **details)
+        account.wallet(currency).written_off += shortfall
 
     def _close_out(self, account: Account, position: Position, cause: Cause) -> None:
         for resting in account.orders_on(position):
