@@ -3,7 +3,7 @@
 import asyncio
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from django.db import connection
 
@@ -14,12 +14,13 @@ from market.loop import on_loop
 from market.models import Listing, Venue
 from market.redact import secrets_on_trial
 from market.types import Instrument
-from market.venues.base import Adapter, Credentials, VenueConfig
+from market.venues.base import Adapter, Credentials, KeyInfo, VenueConfig
 from market.venues.errors import Unreachable
 from market.venues.registry import adapter_class
 from market.venues.stream import as_venue_error
 
 TRIAL_SECONDS = 25
+KEY_INFO_SECONDS = 10
 DRIFT_WARNING_SECONDS = 5
 # Four characters of anything shorter would be a real part of it.
 SHORTEST_HINTED_KEY = 8
@@ -29,6 +30,7 @@ SHORTEST_HINTED_KEY = 8
 class Trial:
     instruments: Sequence[Instrument]
     warning: str
+    key_info: KeyInfo | str = field(default_factory=KeyInfo)  # Or why it could not be read.
 
 
 def drift_warning(offset_seconds: float | None) -> str:
@@ -49,17 +51,30 @@ def try_keys(venue: Venue, values: Mapping[str, str]) -> Trial:
 async def _trial(kind: type[Adapter], config: VenueConfig, values: Mapping[str, str]) -> Trial:
     with secrets_on_trial():
         adapter = kind(config, Credentials(**values))
+        adapter.is_read_only = True
         try:
             async with asyncio.timeout(TRIAL_SECONDS):
                 await adapter.balances()
                 instruments = await adapter.instruments()
-            return Trial(instruments, drift_warning(adapter.clock.offset_seconds))
+            key_info = await read_key(adapter)
+            return Trial(instruments, drift_warning(adapter.clock.offset_seconds), key_info)
         except TimeoutError:
             raise Unreachable(f"The venue did not answer in {TRIAL_SECONDS} s.") from None
         except Exception as error:
             raise as_venue_error(error, "Trying new keys") from None
         finally:
             await adapter.close()
+
+
+async def read_key(adapter: Adapter) -> KeyInfo | str:
+    """What the venue tells of the adapter's key, or why it could not be read."""
+    try:
+        async with asyncio.timeout(KEY_INFO_SECONDS):
+            return await adapter.key_info()
+    except TimeoutError:
+        return f"The venue did not answer in {KEY_INFO_SECONDS} s."
+    except Exception as error:
+        return str(as_venue_error(error, "Reading a key's rights"))
 
 
 def stored_keys(account: Account) -> dict[str, str]:
@@ -81,12 +96,14 @@ def set_keys(account: Account, values: Mapping[str, str]) -> list[str]:
     account.credential_names = sorted(given)
     account.key_hint = key[-4:] if len(key) >= SHORTEST_HINTED_KEY else ""
     account.key_revision += 1
+    account.key_report = {}
     account.confirmed_endpoint = account.venue.endpoint
     return [
         "sealed_credentials",
         "credential_names",
         "key_hint",
         "key_revision",
+        "key_report",
         "confirmed_endpoint",
     ]
 

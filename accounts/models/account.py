@@ -37,6 +37,7 @@ class Account(models.Model):
     credential_names = models.JSONField(default=list)
     key_hint = models.CharField(max_length=4, blank=True)
     key_revision = models.PositiveIntegerField(default=0)
+    key_report = models.JSONField(default=dict, blank=True)  # Read it through `KeyReport`.
     # Keys go only to the addresses that their owner agreed to.
     confirmed_endpoint = models.TextField()
     is_paused = models.BooleanField(default=False)

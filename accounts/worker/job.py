@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from accounts.alerts.watcher import watch_alerts
 from accounts.connections import Connection, adapter_for
 from accounts.equity.recorder import record_equity
+from accounts.key_checks.daily import watch_key
 from accounts.topics import ACCOUNT_TOPICS
 from accounts.worker.account import AccountWorker
 from market.catalogue import Catalogue
@@ -32,6 +33,7 @@ class Job:
             tasks.create_task(self._follow_venue())
             if self._account_id is not None:
                 tasks.create_task(watch_alerts(self._account_id, self.connection))
+                tasks.create_task(watch_key(self._account_id, self.connection))
                 tasks.create_task(record_equity(self._account_id, self.connection, self._publisher))
 
     async def _follow_venue(self) -> None:

@@ -7,6 +7,7 @@ from django.views.decorators.http import require_GET, require_POST
 from accounts.access import Access
 from accounts.connections import ask_venue
 from accounts.instruments import UnknownInstrument, find_instrument
+from accounts.key_checks.report import KeyReport
 from accounts.models import Account, AuditEntry, Mode, Role
 from accounts.trading.actions import act
 from accounts.trading.reading import Reading
@@ -37,6 +38,9 @@ def set_mode(request: Request, access: Access) -> HttpResponse:
     account = access.account
     if request.POST.get("mode") not in Mode.values:
         return problems_reply(request, {"mode": ["Choose a mode."]})
+    if request.POST["mode"] != Mode.MONITOR_ONLY and KeyReport.of(account).is_read_only:
+        advice = "The key cannot trade. Give it that right at the venue, or make another, and then"
+        return problems_reply(request, {"mode": [f"{advice} choose Try and save under Keys."]})
     mode = account.mode = Mode(request.POST["mode"])
     account.save(update_fields=["mode"])
     return saved(request, account, "set mode", mode.label)

@@ -3,10 +3,11 @@ from typing import Any
 
 from django import forms
 
+from accounts.key_checks.copies import key_identity, name_copies, new_copies
+from accounts.key_checks.report import KeyReport
 from accounts.keys import Trial, try_keys
 from accounts.models import Account
 from dashboard.forms import AmountField, SecretField
-from market.models import Venue
 from market.types import Side
 from market.venues.errors import VenueError
 
@@ -33,13 +34,15 @@ class NameForm(forms.Form):
 class KeysForm(forms.Form):
     """Asks for exactly what the venue needs, and is valid only if the venue takes it."""
 
-    def __init__(self, venue: Venue, stored: Mapping[str, str], **options: Any) -> None:
+    def __init__(self, account: Account, stored: Mapping[str, str], **options: Any) -> None:
         """A field left empty keeps its value from `stored`."""
         super().__init__(**options)
-        self._venue, self._stored = venue, stored
+        self._account, self._stored = account, stored
         self.values: dict[str, str] = {}
         self.trial: Trial | None = None
-        for each in venue.capabilities.credentials:
+        self.report = KeyReport()
+        self.is_newly_accepted = False
+        for each in account.venue.capabilities.credentials:
             self.fields[each.name] = SecretField(
                 label=each.label + ("" if each.required else " (optional)"),
                 help_text=each.help,
@@ -55,10 +58,27 @@ class KeysForm(forms.Form):
         if self.errors:
             return
         self.values = {**self._stored, **{name: value for name, value in typed.items() if value}}
+        self.refuse_a_copy()
+        venue = self._account.venue
         try:
-            self.trial = try_keys(self._venue, self.values)
+            self.trial = try_keys(venue, self.values)
         except VenueError as error:
             raise forms.ValidationError(f"The keys were not saved. {error}") from None
+        if key_identity(venue, self.values) == key_identity(venue, self._stored):
+            self.report = KeyReport.of(self._account)
+        self.report = self.report.after(self.trial.key_info)
+        self.refuse_a_copy()
+        if self.report.needs_acceptance and self.data.get("accept_withdrawal") == "on":
+            self.report, self.is_newly_accepted = self.report.accepted(), True
+
+    def refuse_a_copy(self) -> None:
+        account_id = self.report.info.account_id if self.trial else None
+        if copies := new_copies(self._account, self.values, account_id):
+            raise forms.ValidationError(
+                "The keys were not saved. That account at the venue is already in Deskwatch, as "
+                f"{name_copies(self._account.owner, copies)}. A second entry would count twice and "
+                "escape the first one's halt and limits. Its owner can share it instead."
+            )
 
 
 class LimitsForm(forms.ModelForm):  # type: ignore[type-arg]

@@ -6,6 +6,7 @@ _of_one_account = [
     path("", views.account_settings, name="account"),
     path("rename/", views.rename, name="rename-account"),
     path("keys/", views.replace_keys, name="replace-keys"),
+    path("keys/accept/", views.accept_withdrawal, name="accept-withdrawal"),
     path("pause/", views.pause, name="pause-account"),
     path("address/", views.confirm_address, name="confirm-address"),
     path("remove/", views.remove, name="remove-account"),

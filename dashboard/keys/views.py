@@ -1,13 +1,17 @@
 """A person's accounts: adding, re-keying, pausing and removing them."""
 
 from django.contrib import messages
+from django.core.exceptions import ValidationError
 from django.db import IntegrityError, transaction
 from django.http import Http404, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.views.decorators.debug import sensitive_post_parameters
 from django.views.decorators.http import require_GET, require_http_methods, require_POST
 
+from accounts import locks
 from accounts.access import Access, accesses
+from accounts.key_checks.copies import copies_of, lock_keys, name_copies
+from accounts.key_checks.report import KeyReport, store_report
 from accounts.keys import remove_account, scrub_database_file, set_keys, stored_keys
 from accounts.models import Account, AuditEntry, Mode, Outcome, Role
 from accounts.vault import VaultError
@@ -17,6 +21,7 @@ from market.models import Listing, Venue
 from market.venues.base import Feature
 from market.venues.registry import offers
 
+ACCEPTANCE = "accept a key that can withdraw"
 MODE_MEANINGS = {
     Mode.ACTIVE: "Orders within the limits.",
     Mode.REDUCE_ONLY: "Closing orders and cancels.",
@@ -43,13 +48,31 @@ def account_list(request: Request) -> HttpResponse:
 
 def _store_keys(request: Request, account: Account, form: KeysForm, action: str) -> None:
     with transaction.atomic():
+        lock_keys()
+        form.refuse_a_copy()
+        if account.pk:
+            # New keys may open another account at the venue, whose lists say nothing of these.
+            account.intents.filter(outcome=Outcome.UNKNOWN).update(needs_a_person=True)
+        was_read_only = KeyReport.of(account).is_read_only
         changed = set_keys(account, form.values)
         account.save(update_fields=changed if account.pk else None)
         AuditEntry.objects.record(request.user, account, action, f"On {account.venue}.")
+        store_report(account, form.report)
+        if form.is_newly_accepted:
+            AuditEntry.objects.record(request.user, account, ACCEPTANCE)
     assert form.trial
     Listing.objects.replace(account.market_source, form.trial.instruments)
-    if form.trial.warning:
-        messages.warning(request, form.trial.warning)
+    for warning in filter(None, (form.trial.warning, form.report.doubt)):
+        messages.warning(request, warning)
+    if form.report.is_read_only:
+        messages.warning(request, "This key cannot trade, so the account is monitor-only.")
+    elif was_read_only:
+        messages.warning(request, "The account stays monitor-only until you set its mode.")
+
+
+def _ask_to_accept(request: Request) -> HttpResponse:
+    """Only the question is sent. The typed keys stay in the browser's own fields."""
+    return render(request, "keys/accept_withdrawal.html")
 
 
 @sensitive_post_parameters()
@@ -62,17 +85,21 @@ def add_account(request: Request, venue_id: int) -> HttpResponse:
     is_checked = bool(offer and offer.checked)
     mode = Mode.ACTIVE if is_checked else Mode.MONITOR_ONLY
     account = Account(owner=request.user, venue=venue, mode=mode)
-    name_form, keys_form = NameForm(account, data=posted), KeysForm(venue, {}, data=posted)
+    name_form, keys_form = NameForm(account, data=posted), KeysForm(account, {}, data=posted)
     if posted is None:
         context = {"venue": venue, "name_form": name_form, "keys_form": keys_form}
         return render(request, "keys/add.html", context | {"is_checked": is_checked})
     try:
         if problems := _moved(request, venue) or name_form.errors or keys_form.errors:
             return problems_reply(request, problems)
+        if keys_form.report.needs_acceptance:
+            return _ask_to_accept(request)
         account.name = name_form.cleaned_data["name"]
         _store_keys(request, account, keys_form, "add account")
     except VaultError as error:
         return problems_reply(request, {"": [error]})
+    except ValidationError as error:
+        return problems_reply(request, {"": error.messages})
     except IntegrityError:
         return problems_reply(request, {"name": ["You already have an account of that name."]})
     return redirect("desk", account.pk)
@@ -94,7 +121,9 @@ def account_settings(request: Request, access: Access) -> HttpResponse:
         "access": access,
         "account": account,
         "name_form": NameForm(account),
-        "keys_form": KeysForm(account.venue, dict.fromkeys(stored_keys(account), "")),
+        "keys_form": KeysForm(account, dict.fromkeys(stored_keys(account), "")),
+        "key_report": KeyReport.of(account) if account.sealed_credentials else None,
+        "copies": name_copies(request.user, copies_of(account)),
         "limits_form": LimitsForm(instance=account),
         "modes": [(mode.value, mode.label, meaning) for mode, meaning in MODE_MEANINGS.items()],
         "has_profile": Feature.PROFILE in features,
@@ -119,18 +148,33 @@ def rename(request: Request, access: Access) -> HttpResponse:
 @for_account(Role.OWNER)
 def replace_keys(request: Request, access: Access) -> HttpResponse:
     account = access.account
-    form = KeysForm(account.venue, stored_keys(account), data=request.POST)
+    form = KeysForm(account, stored_keys(account), data=request.POST)
     try:
         if problems := _moved(request, account.venue) or form.errors:
             return problems_reply(request, problems)
-        # New keys may open another account at the venue, whose lists say nothing of these.
-        account.intents.filter(outcome=Outcome.UNKNOWN).update(needs_a_person=True)
+        if form.report.needs_acceptance:
+            return _ask_to_accept(request)
         _store_keys(request, account, form, "replace keys")
+    except ValidationError as error:
+        return problems_reply(request, {"": error.messages})
     except VaultError as error:
         return problems_reply(request, {"": [error]})
     scrub_database_file()
     messages.success(request, "The venue took the keys, and they are saved.")
     return redirect("account", account.pk)
+
+
+@require_POST
+@for_account(Role.OWNER)
+def accept_withdrawal(request: Request, access: Access) -> HttpResponse:
+    with locks.for_orders(access.account.pk):
+        account = Account.objects.get(pk=access.account.pk)
+        report = KeyReport.of(account)
+        is_same_key = request.POST.get("revision") == str(account.key_revision)
+        if not (is_same_key and report.needs_acceptance):
+            return problems_reply(request, {"": ["The key has changed. Reload the page."]})
+        store_report(account, report.accepted())
+        return saved(request, account, ACCEPTANCE)
 
 
 @require_POST

@@ -92,6 +92,7 @@ class Capabilities(Struct, frozen=True, kw_only=True):
     takes_spot_market_buys: bool = True  # False where one may be read as an amount to spend.
     margin_mode_warning: str = ""  # Shown before a change of margin mode is confirmed.
     key_steps: tuple[str, ...] = ()  # How to make a key at this exchange, for the key form.
+    variant_of: frozenset[str] = frozenset()  # Kinds that show this one's accounts too.
 
     def holds(self, order_type: OrderType, kind: InstrumentKind) -> bool:
         return order_type in self.conditional_types and kind in self.conditional_kinds
@@ -279,6 +280,7 @@ class Adapter(ABC):
         raise Unsupported
 
     async def key_info(self) -> KeyInfo:
+        """Raises where the venue should tell and did not."""
         return KeyInfo()
 
     # Writes

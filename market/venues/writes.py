@@ -13,7 +13,8 @@ from market.venues.errors import WriteRefused
 CANCELS = ("cancel", "cancel_many", "cancel_all")
 WRITE_METHODS = (
     *CANCELS,
-    *("place", "place_many", "amend", "set_margin", "adjust_margin", "post_signal"),
+    *("place", "place_many", "amend", "amend_trigger"),
+    *("set_margin", "adjust_margin", "post_signal"),
 )
 
 Method = Callable[..., Awaitable[Any]]

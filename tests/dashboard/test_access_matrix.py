@@ -43,6 +43,7 @@ WHO_MAY = [
     (
         OWNER,
         """account rename-account replace-keys pause-account confirm-address remove-account set-mode
+        accept-withdrawal
         set-limits venue-profile post-signal share-account choose-destinations
         edit-board describe-board delete-board add-panel change-panel remove-panel""",
     ),

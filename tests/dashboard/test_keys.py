@@ -146,7 +146,7 @@ def test_an_account_on_an_unchecked_exchange_starts_monitor_only(desk, venue, sa
     add(desk.owner, venue, sandbox.accounts["empty"], "checked")
     unchecked = views.offers()["ccxt:kraken"]
     monkeypatch.setattr(views, "offers", lambda: {venue.kind: unchecked})
-    add(desk.owner, venue, sandbox.accounts["empty"], "unchecked")
+    add(desk.owner, venue, sandbox.accounts["main"], "unchecked")
     assert list(Account.objects.values_list("mode", flat=True)) == ["active", "monitor_only"]
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from datetime import datetime
 from decimal import Decimal
+from urllib.parse import urlsplit
 
 from market import types
 from market.venues.base import (
@@ -11,6 +12,7 @@ from market.venues.base import (
     CredentialField,
     Credentials,
     Feature,
+    KeyInfo,
     Offer,
     Recent,
     UrlField,
@@ -142,6 +144,11 @@ class CcfoxAdapter(Adapter):
 
     async def profile(self) -> Sequence[tuple[str, str]]:
         return await self._account.profile()
+
+    async def key_info(self) -> KeyInfo:
+        """Each exchange that runs this software numbers its own users."""
+        user_id = dict(await self.profile()).get("User id", "")
+        return KeyInfo(account_id=user_id and f"{user_id}@{urlsplit(self.config.rest_url).netloc}")
 
     async def place(self, request: types.OrderRequest) -> str:
         return await self._trading.place(request)

@@ -22,10 +22,19 @@ from market.types import (
     Ticker,
     TradeEvent,
 )
-from market.venues.base import Adapter, Capabilities, Credentials, Offer, Recent, VenueConfig
+from market.venues.base import (
+    Adapter,
+    Capabilities,
+    Credentials,
+    KeyInfo,
+    Offer,
+    Recent,
+    VenueConfig,
+)
 from market.venues.ccxt import catalog, market_feeds
 from market.venues.ccxt.account import Account
 from market.venues.ccxt.account_feed import AccountFeed
+from market.venues.ccxt.key_info import read_key_info
 from market.venues.ccxt.session import Session
 from market.venues.ccxt.trading import Trading
 from market.venues.errors import BadCredentials, Unsupported
@@ -124,6 +133,10 @@ class CcxtAdapter(Adapter):
             ("Closed to this key", ", ".join(sorted(barred))),
         ]
         return [row for row in rows if row[1]]
+
+    async def key_info(self) -> KeyInfo:
+        async with self._signed_in():
+            return await read_key_info(self._session)
 
     async def place(self, request: OrderRequest) -> str:
         async with self._signed_in():

@@ -4,6 +4,7 @@ from functools import cache
 
 from market.types import INTERVAL_SECONDS
 from market.venues.base import Capabilities, CredentialField, Feature, Offer, VenueConfig
+from market.venues.ccxt.key_steps import KEY_STEPS
 from market.venues.ccxt.library import credential_names, exchange_id, exchange_ids, new_exchange
 from market.venues.ccxt.quirks import CHECKED, quirks_for
 
@@ -48,6 +49,7 @@ def capabilities(kind: str) -> Capabilities:
     if exchange.has.get("fetchTickers"):
         features.add(Feature.MARKETS)
     timeframes = (exchange.has.get("fetchOHLCV") and exchange.timeframes) or {}
+    family = [each.__name__ for each in type(exchange).__mro__ if each.__name__ in exchange_ids()]
     return Capabilities(
         features=frozenset(features),
         intervals=tuple(interval for interval in INTERVAL_SECONDS if interval in timeframes),
@@ -56,6 +58,8 @@ def capabilities(kind: str) -> Capabilities:
         has_test_mode=quirks.has_test_mode(exchange),
         takes_spot_market_buys=quirks.spot_market_buys_count_base,
         margin_mode_warning=quirks.margin_mode_warning,
+        key_steps=KEY_STEPS.get(family[-1], ()) if quirks.is_checked else (),
+        variant_of=frozenset(f"ccxt:{name}" for name in family) - {kind},
     )
 
 
