@@ -55,7 +55,7 @@ class _Followed(Generic[T]):
             self.take(version, payload, vouched_at=version)
 
     def refresh(self) -> None:
-        snapshot = self._honest_snapshot()
+        snapshot = self.honest_snapshot()
         if snapshot.data is not self.snapshot.data or snapshot != self.snapshot:
             self.snapshot = snapshot
             for listener in list(self.listeners):
@@ -64,7 +64,7 @@ class _Followed(Generic[T]):
                 except Exception:
                     logger.exception("A follower of %s failed", self.topic.group)
 
-    def _honest_snapshot(self) -> Snapshot[T]:
+    def honest_snapshot(self) -> Snapshot[T]:
         if self.published and self.is_vouched:
             return self.published
         cause = NO_REDIS if self.hub.is_cut_off else NO_WORKER
@@ -85,7 +85,10 @@ class Subscription(Generic[T]):
 
     @property
     def snapshot(self) -> Snapshot[T]:
-        return self._followed.snapshot
+        followed = self._followed
+        # After a sleep, no timer has yet run to say so.
+        is_lapsed = followed.snapshot.status.is_live and not followed.is_vouched
+        return followed.honest_snapshot() if is_lapsed else followed.snapshot
 
     @property
     def is_settled(self) -> bool:

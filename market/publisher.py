@@ -12,7 +12,7 @@ from typing import Any, Generic, TypeVar
 
 from msgspec import msgpack
 
-from market.store import PULSE_GROUP, PULSE_SECONDS, layer, with_cache
+from market.store import PULSE_GROUP, PULSE_SECONDS, VOUCHED_SECONDS, layer, with_cache
 from market.tasks import URGENT_TURN_SECONDS, Backlog, in_turns, repeat
 from market.topics import Snapshot, Topic
 
@@ -60,6 +60,7 @@ class Publisher:
         """`is_entitled` silences a worker that wakes from a pause to find its leases lapsed."""
         self._is_entitled = is_entitled
         self._pulse_key = f"pulse.{uuid.uuid4().hex}"
+        self._pulsed_at = time.time()
         self._outlets: dict[str, Outlet[Any]] = {}
         # Apart, so that a fill does not wait for every account's positions to be valued.
         self._urgent, self._routine = (
@@ -128,6 +129,10 @@ class Publisher:
 
     async def _pulse(self) -> None:
         now = time.time()
+        if now - self._pulsed_at > VOUCHED_SECONDS:  # What went out before a sleep may be false.
+            for outlet in self._outlets.values():
+                self._publish_again(outlet)
+        self._pulsed_at = now
         vouched = self._outlets.items() if self._is_entitled() else ()
         versions = {group: o.sent_version for group, o in vouched if o.payload and o.sent_version}
         cache_was_kept = await with_cache(lambda cache: cache.has_key(self._pulse_key))

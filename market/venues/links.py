@@ -8,7 +8,14 @@ from contextlib import asynccontextmanager
 from typing import Any, Generic, TypeVar
 
 from market.venues.errors import Unreachable, VenueError
-from market.venues.stream import SILENCE_SECONDS, WATCH_SECONDS, Sink, as_venue_error
+from market.venues.stream import (
+    ASLEEP_SECONDS,
+    SILENCE_SECONDS,
+    WAS_ASLEEP,
+    WATCH_SECONDS,
+    Sink,
+    as_venue_error,
+)
 
 OPEN_SECONDS = 12.0
 # Streams that retry just after a failure get its error, so many streams make one dial.
@@ -65,9 +72,12 @@ class _Shared(Generic[L]):
 
     async def _read(self) -> None:
         reading = asyncio.create_task(self.link.read())
-        last_sign = time.monotonic()
+        last_sign, looked_at = time.monotonic(), time.time()
         try:
             while not (await asyncio.wait([reading], timeout=WATCH_SECONDS))[0]:
+                if time.time() - looked_at > ASLEEP_SECONDS:
+                    raise Unreachable(WAS_ASLEEP)
+                looked_at = time.time()
                 if self.link.heard:
                     self.link.heard, last_sign = False, time.monotonic()
                     for sink in filter(None, self.sinks):

@@ -29,6 +29,9 @@ LONGEST_RETRY_SECONDS = 5.0
 LONGEST_RETRY_AFTER_REFUSAL_SECONDS = 60.0
 # A connection that drops sooner than this keeps its back-off, so that flapping stays slow.
 STEADY_SECONDS = 10.0
+# Timers stand still while the machine sleeps, so a sleep shows only on the wall clock.
+ASLEEP_SECONDS = 6.0
+WAS_ASLEEP = "Deskwatch's machine was asleep or stalled."
 
 E = TypeVar("E")
 E_contra = TypeVar("E_contra", contravariant=True)
@@ -104,7 +107,6 @@ class Stream(Generic[E]):
         on_status: Callable[[Status], None],
     ) -> None:
         self.name = name
-        self.status = Status()
         self.reconnects = 0
         self.skipped = 0
         self.last_good: float | None = None
@@ -112,6 +114,22 @@ class Stream(Generic[E]):
         self._on_event = on_event
         self._on_status = on_status
         self._heard = False
+        self._status = Status()
+        self._looked_at: float | None = None
+
+    @property
+    def status(self) -> Status:
+        """Stale from the moment of waking, which is before any timer has run."""
+        if self._status.is_live and self._has_slept():
+            return Status(State.STALE, WAS_ASLEEP, self._looked_at)
+        return self._status
+
+    @status.setter
+    def status(self, status: Status) -> None:
+        self._status = status
+
+    def _has_slept(self) -> bool:
+        return self._looked_at is not None and time.time() - self._looked_at > ASLEEP_SECONDS
 
     def send(self, event: E) -> None:
         self._heard = True
@@ -158,18 +176,23 @@ class Stream(Generic[E]):
             error = as_venue_error(cause, self.name)
             if isinstance(error, FellSilent):
                 self.last_good = error.since
-            if str(error) != self.status.detail:
+            if str(error) != self._status.detail:
                 logger.warning("%s is down: %s", self.name, error)
             self._report(failure_status(error, self.last_good))
             return error
         finally:
+            self._looked_at = None
             watching.cancel()
             await asyncio.gather(watching, return_exceptions=True)
 
     async def _watch_for_silence(self, watching: asyncio.Future[None]) -> None:
         last_sign = time.monotonic()
         while True:
+            self._looked_at = time.time()
             await asyncio.wait([watching], timeout=WATCH_SECONDS)
+            if self._has_slept():
+                self.last_good = self.last_good and min(self.last_good, self._looked_at)
+                raise Unreachable(WAS_ASLEEP)
             if self._heard and self.status.is_live:
                 last_sign, self.last_good = time.monotonic(), time.time()
             self._heard = False
@@ -180,6 +203,6 @@ class Stream(Generic[E]):
                 raise Unreachable("The venue has gone silent.")
 
     def _report(self, status: Status) -> None:
-        if status != self.status:
-            self.status = status
+        if status != self._status:
+            self._status = status
             self._on_status(status)

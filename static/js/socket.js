@@ -21,8 +21,16 @@ let clockOffset = Date.now() / 1000 - seconds();
 let isOffsetMeasured = false;
 let lastSent = seconds() + clockOffset;
 let isOffline = false;
+let wallLead = clockOffset;
 
 export const serverNow = () => seconds() + clockOffset;
+
+// performance.now() stands still while the machine sleeps, and only the wall clock shows the gap.
+function countSleep() {
+  const lead = Date.now() / 1000 - seconds();
+  if (lead - wallLead > SILENCE_SECONDS) clockOffset += lead - wallLead;
+  wallLead = lead;
+}
 
 // htmx would reconnect too slowly, only on some close codes and never on silence, so each
 // connection gets an element of its own and is given up by removing it.
@@ -45,6 +53,7 @@ export function watchPanels() {
 
 function onFrame(event) {
   event.preventDefault();
+  countSleep();
   const parsed = document.createElement("template");
   parsed.innerHTML = event.detail.message;
   const [stamp, ...panels] = parsed.content.children;
@@ -70,6 +79,7 @@ function setOffline(offline) {
 }
 
 function watchdog() {
+  countSleep();
   if (serverNow() - lastSent > SILENCE_SECONDS) {
     // Once marked stale, every panel must be sent again, which only a new socket brings about.
     if (!isOffline) nextDial = 0;
