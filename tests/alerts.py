@@ -21,7 +21,16 @@ class _Handler(BaseHTTPRequestHandler):
         receiver = self.server
         receiver.messages.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
         receiver.may_answer.wait(60)
-        self.wfile.write(f"HTTP/1.0 {receiver.status} X\r\n{receiver.header}\r\n\r\n".encode())
+        self._answer()
+
+    def do_GET(self):
+        self.server.messages.append(self.path)
+        self._answer()
+
+    def _answer(self):
+        receiver = self.server
+        head = f"HTTP/1.0 {receiver.status} X\r\n{receiver.header}"
+        self.wfile.write(f"{head}\r\n\r\n{receiver.body}".encode())
 
 
 class Receiver(ThreadingHTTPServer):
@@ -31,7 +40,7 @@ class Receiver(ThreadingHTTPServer):
         super().__init__(("127.0.0.1", 0), _Handler, bind_and_activate=False)
         self.server_bind()
         self.url = f"json://127.0.0.1:{self.server_port}/hook/{TOKEN}"
-        self.messages, self.status, self.header = [], 200, "Content-Length: 0"
+        self.messages, self.status, self.header, self.body = [], 200, "Connection: close", ""
         self.may_answer = threading.Event()
         self.may_answer.set()
         self._is_open = False

@@ -11,6 +11,7 @@ from contextvars import ContextVar
 from functools import cache
 from typing import Any, NamedTuple
 
+from accounts.alerts.replies import refusal_in
 from market.redact import register_secret
 
 URL_LENGTH = 2000
@@ -22,6 +23,7 @@ class Service(NamedTuple):
     name: str
     schemes: tuple[str, ...]
     reads_markup: bool = True
+    answers_with_code: bool = False  # Always HTTP 200, and only a code of 0 means delivered.
 
 
 # Only what is listed is allowed. Other schemes act on the server itself (its desktop, syslog,
@@ -38,9 +40,9 @@ SERVICES = (
     Service("Rocket.Chat", ("rocket", "rockets")),
     Service("Matrix", ("matrix", "matrixs")),
     Service("Signal", ("signal", "signals")),
-    Service("Lark", ("lark", "feishu")),
-    Service("DingTalk", ("dingtalk",)),
-    Service("WeCom", ("wecombot",)),
+    Service("Lark", ("lark", "feishu"), answers_with_code=True),
+    Service("DingTalk", ("dingtalk",), answers_with_code=True),
+    Service("WeCom", ("wecombot",), answers_with_code=True),
     Service("ntfy", ("ntfy", "ntfys")),
     Service("Gotify", ("gotify", "gotifys")),
     Service("Pushover", ("pover",)),
@@ -64,6 +66,7 @@ _CAUSES = (
 )
 
 _overheard: ContextVar[list[str]] = ContextVar("overheard")
+_replies: ContextVar[list[Any]] = ContextVar("replies")
 _loading = threading.Lock()
 
 
@@ -77,6 +80,20 @@ def _overhear(record: logging.LogRecord) -> bool:
     return False
 
 
+def _keep_replies() -> None:
+    """Most of Apprise looks only at the HTTP status, and it has no hook for the reply."""
+    session = importlib.import_module("requests").Session
+    send_request = session.send
+
+    def send_and_keep(*arguments: Any, **options: Any) -> Any:
+        reply = send_request(*arguments, **options)
+        if (replies := _replies.get(None)) is not None:
+            replies.append(reply)
+        return reply
+
+    session.send = send_and_keep
+
+
 @cache
 def _silenced_apprise() -> Any:
     logging.getLogger("apprise").addFilter(_overhear)
@@ -84,6 +101,7 @@ def _silenced_apprise() -> Any:
     for name in ("urllib3", "requests"):
         logging.getLogger(name).setLevel(logging.CRITICAL + 1)
     warnings.filterwarnings("ignore", "Unverified HTTPS request")  # It names the host.
+    _keep_replies()
     apprise = importlib.import_module("apprise")
     apprise.plugins.N_MGR.schemas()  # Imports every plug-in.
     return apprise
@@ -146,12 +164,17 @@ def send(url: str, title: str, body: str) -> str:
 
 def _notify(url: str, title: str, body: str) -> str:
     said: list[str] = []
+    replies: list[Any] = []
     try:
         service, plugin = _open(url)
         _overheard.set(said)
+        _replies.set(replies)
         body = "\n".join(_as_text(line, service) for line in body.split("\n"))
-        if plugin.notify(title=_as_text(title, service), body=body, body_format="text"):
-            return ""
+        is_taken = plugin.notify(title=_as_text(title, service), body=body, body_format="text")
+        is_answered = replies and replies[-1].status_code < 300
+        refusal = refusal_in(replies[-1].content, service.answers_with_code) if is_answered else ""
+        if is_taken or refusal:
+            return refusal
     except BadUrl as error:
         return str(error)
     except Exception as error:

@@ -82,3 +82,34 @@ def test_a_chat_gets_no_markup_or_mention(url, address, make_receiver, monkeypat
     [message] = map(str, receiver.messages)
     assert message.count("＠everyone") == 2
     assert not [piece for piece in MARKUP.split() if piece in message]
+
+
+@pytest.mark.parametrize(
+    ("url", "taken", "refused"),
+    [
+        ("dingtalk://abcdefgh", '{"errcode": 0, "errmsg": "ok"}', '{"errcode": 310000}'),
+        ("wecombot://abcd-efgh", '{"errcode": 0, "errmsg": "ok"}', '{"errcode": 93000}'),
+        ("lark://abcdefgh-1234", '{"StatusCode": 0, "code": 0}', '{"code": 19021}'),
+        ("feishu://abcdefgh", '{"code": 0}', '{"code": 19024}'),
+    ],
+)
+def test_a_service_that_always_answers_200_is_judged_by_its_code(
+    url, taken, refused, make_receiver, monkeypatch
+):
+    receiver = make_receiver().open()
+    plugin = load_apprise().plugins.N_MGR[url.partition(":")[0]]
+    monkeypatch.setattr(plugin, "notify_url", f"http://127.0.0.1:{receiver.server_port}/")
+    problems = []
+    for receiver.body in (taken, refused, "<html>A proxy's page</html>"):
+        problems.append(send(url, "Title", "Body"))
+    assert problems[0] == "" and len(receiver.messages) == 3
+    assert f"answered with error {refused.split()[-1][:-1]}." in problems[1]
+    assert "did not say that it took" in problems[2]
+
+
+def test_a_webhook_fails_only_on_a_plain_refusal_and_its_words_are_not_repeated(make_receiver):
+    receiver = make_receiver().open()
+    for receiver.body in ("", "ok", "[1]", '{"code": 200}', '{"errcode": "0"}', "[" * 100_000):
+        assert send(receiver.url, "Title", "Body") == ""
+    for receiver.body in ('{"ok": false}', '{"success": false}', f'{{"errcode": "{TOKEN}"}}'):
+        assert send(receiver.url, "Title", "Body") == "The destination answered with an error."
