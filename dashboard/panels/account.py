@@ -46,10 +46,13 @@ def _liquidation_cell(holding: Holding, instrument: Instrument | None) -> SafeSt
     distance = holding.liquidation_distance
     near = " near" if distance is not None and distance < NEAR_LIQUIDATION else ""
     away = "" if distance is None else f" <small>{percent(distance, 1)}</small>"
-    return mark_safe(
-        f'<td class="n{near}" data-label="Est. liquidation">'
-        f"{price(holding.position.liquidation_price, instrument)}{away}</td>"
-    )
+    if holding.position.liquidation_price is not None:
+        shown = f"{price(holding.position.liquidation_price, instrument)}{away}"
+    elif holding.cannot_be_liquidated:
+        shown = '<span class="muted" title="Its margin covers it at any price">None</span>'
+    else:
+        shown = '<span class="badge warning" title="No alert can watch it">Unknown</span>'
+    return mark_safe(f'<td class="n{near}" data-label="Est. liquidation">{shown}</td>')
 
 
 def _positions(variant: Variant, snapshots: Snapshots) -> Context:
