@@ -2,6 +2,7 @@
 
 import time
 import uuid
+from decimal import Decimal
 from typing import Any
 
 from django.db.models import F, Max, Q
@@ -12,11 +13,13 @@ from accounts.alerts.announcements import Announcement
 from accounts.alerts.kind import Event, Message
 from accounts.alerts.kinds import KINDS
 from accounts.alerts.models import Rule
+from accounts.models import Account
 from market.types import NoticeKind
 
 MOST_RULES = 50
 MOST_FIRINGS = 5
 FIRING_WINDOW_SECONDS = 60
+DEFAULT_THRESHOLDS = {"liquidation": Decimal(5), "fill": None, "feed": Decimal(60)}
 
 
 class Superseded(Exception):
@@ -34,6 +37,12 @@ def start_rule(rule: Rule) -> Rule:
     rule.save()
     rule.refresh_from_db(fields=["edition"])
     return rule
+
+
+def add_default_rules(account: Account) -> None:
+    """For a new account only, so that what its people turn off or remove stays so."""
+    for kind, threshold in DEFAULT_THRESHOLDS.items():
+        start_rule(Rule(account=account, kind=kind, threshold=threshold))
 
 
 def may_fire(rule: Rule) -> bool:

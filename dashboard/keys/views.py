@@ -10,6 +10,7 @@ from django.views.decorators.http import require_GET, require_http_methods, requ
 
 from accounts import locks
 from accounts.access import Access, accesses
+from accounts.alerts.rules import add_default_rules
 from accounts.key_checks.copies import copies_of, lock_keys, name_copies
 from accounts.key_checks.report import KeyReport, store_report
 from accounts.keys import remove_account, scrub_database_file, set_keys, stored_keys
@@ -55,7 +56,11 @@ def _store_keys(request: Request, account: Account, form: KeysForm, action: str)
             account.intents.filter(outcome=Outcome.UNKNOWN).update(needs_a_person=True)
         was_read_only = KeyReport.of(account).is_read_only
         changed = set_keys(account, form.values)
-        account.save(update_fields=changed if account.pk else None)
+        if account.pk:
+            account.save(update_fields=changed)
+        else:
+            account.save()
+            add_default_rules(account)
         AuditEntry.objects.record(request.user, account, action, f"On {account.venue}.")
         store_report(account, form.report)
         if form.is_newly_accepted:

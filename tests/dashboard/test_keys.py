@@ -35,6 +35,7 @@ def test_a_new_account_goes_live_without_a_restart_and_only_for_its_owner(desk, 
     account = Account.objects.get()
     assert reply["HX-Redirect"] == f"/desk/{account.pk}/"
     assert len(desk.live(POSITIONS.of(account.source))) == 3
+    assert [rule.kind for rule in account.alert_rules.all()] == ["liquidation", "fill", "feed"]
     assert f"…{keys['key'][-4:]}" in text_of(desk.trader.get("/accounts/"))
     assert desk.admin.get(f"/desk/{account.pk}/").status_code == 404
 

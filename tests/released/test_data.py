@@ -25,6 +25,15 @@ MUST_HAVE_ROWS = {
     *(f"alerts_{name}" for name in ("rule", "destination", "delivery")),
     *("boards_board", "boards_tile", "people_authenticator", "people_recoverycode"),
 }
+# The first account had a rule for fills, and one for liquidation that was off.
+OWN_AND_DEFAULT_RULES = [
+    (1, "feed", "60", True),
+    (1, "fill", None, True),
+    (1, "liquidation", "12", False),
+    (2, "feed", "60", True),
+    (2, "fill", None, True),
+    (2, "liquidation", "5", True),
+]
 # Migrates, and opens every kind of secret: the keys by signing a request with them.
 OPEN = """
 import asyncio
@@ -121,6 +130,12 @@ def test_a_released_data_folder_and_its_backup_open_whole(
 
         assert commands.python(OPEN).split()[-2:] == [receiver.url, TOTP_SECRET]
         assert lost(stored, tables_of(commands)) == []
+
+        rules = sorted(
+            (r["account_id"], r["kind"], r["threshold"], bool(r["is_on"]))
+            for r in tables_of(commands)["alerts_rule"]
+        )
+        assert rules == OWN_AND_DEFAULT_RULES
 
         restore(tmp_path / "backup", commands, fresh)
         assert commands.python(OPEN).split()[-2:] == [receiver.url, TOTP_SECRET]
