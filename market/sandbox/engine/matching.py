@@ -40,7 +40,8 @@ class Matcher:
         self.markets: dict[str, Market] = {}
         self.accounts: dict[str, Account] = {}
         self.listener = Listener()
-        # A face with ids of its own sets this. It is given "order" or "fill", and the symbol.
+        # A face with ids of its own sets this. It is given "order", "fill" or "stop" (whose id must
+        # be unique), and the symbol.
         self.numbering: Callable[[str, str], str] | None = None
         self._changed_books: dict[Market, None] = {}
         self._changed_tickers: dict[Market, None] = {}

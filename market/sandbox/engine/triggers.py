@@ -36,8 +36,9 @@ class StopKeeper(OrderChecker):
         order = self._draft(
             account, symbol, side, ZERO, None, reduce_only or quantity is None, None
         )
+        stop_id = self.numbering("stop", symbol) if self.numbering else next_id()
         stop = Stop(
-            id=next_id(), account=account.name, instrument=order.instrument, side=side, kind=kind,
+            id=stop_id, account=account.name, instrument=order.instrument, side=side, kind=kind,
             leg=order.leg, created=order.created, updated=order.created, quantity=quantity,
             trigger=trigger, reduce_only=order.reduce_only, **terms,
         )  # fmt: skip

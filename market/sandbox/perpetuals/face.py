@@ -1,20 +1,26 @@
 """The base of the faces whose venue limits requests by address and describes its keys."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from decimal import Decimal
 from typing import Any, ClassVar
 
-from market.sandbox.engine import Account, Engine, Instrument, Market, Reason, Refused
-from market.sandbox.engine.clock import SECOND
+from market.sandbox.engine import (
+    FUNDING_PERIOD,
+    Account,
+    Bar,
+    Engine,
+    Instrument,
+    Market,
+    Reason,
+    Refused,
+)
+from market.sandbox.engine.clock import SECOND, true_time
 from market.sandbox.face import Face
 from market.sandbox.perpetuals import catalogue
 from market.sandbox.perpetuals.books import Books, Update
 from market.sandbox.perpetuals.keys import rights_of
 from market.sandbox.perpetuals.limits import Limits, Meter
 from market.sandbox.perpetuals.wire import millis
-
-FUNDING_MILLISECONDS = 8 * 3_600_000
 
 
 class PerpetualsFace(Face):
@@ -23,6 +29,7 @@ class PerpetualsFace(Face):
     funds: ClassVar[Mapping[str, int | str]] = {"USDT": 100_000}
     default_options: ClassVar[Mapping[str, Any]] = {"rate_limits": True}
     taker_fee: ClassVar[str] = "0.0005"
+    liquidation_fee: ClassVar[str] = "0"
     contract_sizes: ClassVar[Mapping[str, str]] = {}  # Coins in one contract, where not 1.
 
     def __init__(self, engine: Engine) -> None:
@@ -39,7 +46,9 @@ class PerpetualsFace(Face):
     def _instrument(self, base: str, *row: str) -> Instrument:
         unit = Decimal(self.contract_sizes.get(base, 1))
         instrument = catalogue.perpetual(base, *row, unit=unit)
-        return replace(instrument, taker_fee=Decimal(self.taker_fee))
+        instrument.taker_fee = Decimal(self.taker_fee)
+        instrument.liquidation_fee = Decimal(self.liquidation_fee)
+        return instrument
 
     def market_of(self, base: str) -> Market:
         return self.engine.market(catalogue.symbol_of(base))
@@ -51,7 +60,7 @@ class PerpetualsFace(Face):
 
     @property
     def next_funding(self) -> int:
-        return (self.now // FUNDING_MILLISECONDS + 1) * FUNDING_MILLISECONDS
+        return millis((self.engine.clock.now() // FUNDING_PERIOD + 1) * FUNDING_PERIOD)
 
     def is_over(self, meter: Meter, weight: int = 1) -> bool:
         """Count a request, and say whether to refuse it. A refused one counts too."""
@@ -70,6 +79,13 @@ class PerpetualsFace(Face):
         """Those that anyone subscribes to. A topic is a tuple that starts with its channel."""
         topics = (topic for peer in self.peers for topic in peer.topics)
         return {topic for topic in topics if isinstance(topic, tuple) and topic[0] == channel}
+
+    @staticmethod
+    def bars_to_push(market: Market, seconds: int) -> list[tuple[Bar, bool]]:
+        """Each with whether it is closed. One that has just closed is sent a last time."""
+        *closed, forming = market.candles.bars(seconds, 2)
+        is_new = true_time() // SECOND - forming.start < 3
+        return [*((bar, True) for bar in closed if is_new), (forming, False)]
 
     def on_book(self, market: Market) -> None:
         for delta in self.books.deltas(market):

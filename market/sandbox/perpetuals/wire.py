@@ -74,6 +74,11 @@ class Params:
         return choices[word]
 
 
+def name_of(names: Mapping[str, T], meaning: T) -> str:
+    """The reverse of `Params.choice`."""
+    return next(name for name, each in names.items() if each == meaning)
+
+
 def digest(secret: str, text: str) -> bytes:
     return hmac.digest(secret.encode(), text.encode(errors="replace"), hashlib.sha256)
 

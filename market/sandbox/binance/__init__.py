@@ -1,0 +1,3 @@
+from market.sandbox.binance.face import BinanceFace
+
+FACE = BinanceFace
