@@ -1,7 +1,7 @@
 """What an account worker publishes, and how the web side tells it that something happened."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 from decimal import Decimal
 
@@ -11,7 +11,7 @@ from accounts.models import Account
 from market.loop import soon_on_loop
 from market.store import layer
 from market.topics import TopicKind
-from market.types import AccountPart, Fill, NoticeKind, Order, Position, Side
+from market.types import AccountPart, Fill, NoticeKind, Order, OrderType, Position, Side
 from market.valuation import Asset, Holding
 
 logger = logging.getLogger(__name__)
@@ -62,6 +62,29 @@ class Working(Struct, frozen=True, array_like=True):
     quantity: Decimal
     closing: bool = False
     is_resting: bool = False
+    price: Decimal | None = None  # The higher of its limit and its trigger.
+    is_conditional: bool = False
+
+
+def split_working(orders: Iterable[Order]) -> tuple[tuple[Working, ...], tuple[Working, ...]]:
+    """Active orders as those that are not closing stops or targets, and those that are."""
+    working: list[Working] = []
+    protective: list[Working] = []
+    for order in orders:
+        is_protective = order.closing and order.type not in (OrderType.LIMIT, OrderType.MARKET)
+        (protective if is_protective else working).append(
+            Working(
+                order.symbol,
+                order.side,
+                order.remaining,
+                bool(order.closing),
+                is_resting=True,
+                price=max(filter(None, [order.price, order.trigger]), default=None),
+                is_conditional=is_protective
+                or (order.type.is_conditional and not order.is_triggered),
+            )
+        )
+    return tuple(working), tuple(protective)
 
 
 class Exposure(Struct, frozen=True):
@@ -72,6 +95,8 @@ class Exposure(Struct, frozen=True):
     wallet: dict[str, Decimal] | None  # None while the balances are not live.
     working: tuple[Working, ...]
     clock_offset_seconds: float | None
+    # These add no exposure, and must not stand in the way of closing by hand.
+    protective: tuple[Working, ...] = ()
 
 
 POSITIONS = TopicKind[tuple[Holding, ...]]("positions", tuple[Holding, ...])

@@ -367,6 +367,9 @@ class OrderRequest(Struct, frozen=True, kw_only=True):
     trigger: Decimal | None = None
     trigger_source: TriggerSource | None = None  # None is the venue's default.
     trail_percent: Decimal | None = None
+    # A bracket. Adapters ignore these two: Deskwatch places them itself as the order fills.
+    stop_loss: Decimal | None = None
+    take_profit: Decimal | None = None
     client_id: str = ""  # 32 hex digits, given by the order path just before sending.
 
 

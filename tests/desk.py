@@ -98,7 +98,7 @@ class Desk:
 
         def is_settled(exposure):
             orders = [row.order for row in self.live(ORDERS.of(account.source)).rows]
-            counted = [order for order in orders if not (order.closing and order.type == "other")]
+            counted = [o for o in orders if not o.closing or o.type in ("limit", "market")]
             only_rest = [each.is_resting for each in exposure.working] == [True] * len(counted)
             return only_rest and (not seen or exposure.as_of >= seen)
 

@@ -1,4 +1,4 @@
-from accounts.models.account import Account, Mode, Role, Share
+from accounts.models.account import Account, Mode, Role, Share, TraderLimits
 from accounts.models.aim import Aim, AimKind, AimState
 from accounts.models.audit import AuditEntry
 from accounts.models.intent import Intent, Outcome
@@ -19,5 +19,6 @@ __all__ = [
     "Outcome",
     "Role",
     "Share",
+    "TraderLimits",
     "User",
 ]

@@ -44,11 +44,19 @@ class Account(models.Model):
 
     team_role = models.PositiveSmallIntegerField(choices=SHARED_ROLES, null=True, blank=True)
     mode = models.CharField(max_length=16, choices=Mode, default=Mode.ACTIVE)
-    # Values are in each instrument's quote currency.
+    limits_currency = models.CharField(
+        max_length=20, blank=True, default=""
+    )  # Empty: its main one.
+    # Whether the next two are in each instrument's quote currency instead.
+    values_in_quote = models.BooleanField(default=True)
     max_order_value = AmountField(null=True, blank=True)
     max_position_value = AmountField(null=True, blank=True)
     max_distance_percent = AmountField(null=True, blank=True, default=DEFAULT_MAX_DISTANCE_PERCENT)
     max_orders_per_minute = models.PositiveIntegerField(null=True, blank=True)
+    max_daily_loss = AmountField(null=True, blank=True)
+    max_exposure = AmountField(null=True, blank=True)
+    max_leverage = AmountField(null=True, blank=True)
+    requires_stop = models.BooleanField(default=False)
 
     # Orders and fills up to this time have been fetched from the venue.
     searched_until = models.DateTimeField(null=True, blank=True)
@@ -89,3 +97,17 @@ class Share(models.Model):
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["account", "user"], name="one_share")]
+
+
+class TraderLimits(models.Model):
+    """Bind one person as well as the account's own limits do, and are in the same currency."""
+
+    account = models.ForeignKey(Account, models.CASCADE, related_name="trader_limits")
+    user = models.ForeignKey(User, models.CASCADE, related_name="+")
+    max_order_value = AmountField(null=True, blank=True)
+    max_position_value = AmountField(null=True, blank=True)
+    max_exposure = AmountField(null=True, blank=True)
+    max_leverage = AmountField(null=True, blank=True)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["account", "user"], name="one_trader_limit")]

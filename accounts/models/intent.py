@@ -36,9 +36,13 @@ class Intent(models.Model):
 
     symbol = models.CharField(max_length=SYMBOL_LENGTH)
     side = models.CharField(max_length=4)
+    type = models.CharField(max_length=12, blank=True, default="")  # Empty in older records.
     price = AmountField(null=True)
     quantity = AmountField()
     closing = models.BooleanField()
+    trigger = AmountField(null=True)
+    trail_percent = AmountField(null=True)
+    stop_loss = AmountField(null=True)
     description = models.TextField()
     is_amendment = models.BooleanField(default=False)
 
@@ -57,6 +61,10 @@ class Intent(models.Model):
             models.Index(fields=["account", "order_id"]),
             models.Index(fields=["account", "outcome", "seen_at"]),
         ]
+
+    @property
+    def is_conditional(self) -> bool:
+        return bool(self.trigger or self.trail_percent)
 
     @property
     def is_sending(self) -> bool:

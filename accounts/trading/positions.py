@@ -6,10 +6,12 @@ from decimal import Decimal
 from msgspec import structs
 
 from accounts.access import Access
-from accounts.models import Mode, Outcome
+from accounts.models import Outcome
+from accounts.risk.facts import LeverageChange, MarginChange
 from accounts.topics import nudge
-from accounts.trading.actions import act
-from accounts.trading.limits import MODE_REFUSALS
+from accounts.trading.actions import act, refusal
+from accounts.trading.gathering import gather_for_margin
+from accounts.trading.limits import Limits
 from accounts.trading.reading import Reading
 from accounts.trading.results import Result
 from accounts.trading.validation import round_down
@@ -82,7 +84,8 @@ def set_margin(
 ) -> Result:
     terms = " ".join(filter(None, [mode, f"{plain(leverage)}×" if leverage else ""]))
     description = f"Set {position_name(position, instrument)} to {terms}"
-    return _change(access, description, lambda a: a.set_margin(position, mode, leverage))
+    change = LeverageChange(instrument, None if mode is position.margin_mode else mode, leverage)
+    return _change(access, description, change, lambda a: a.set_margin(position, mode, leverage))
 
 
 def adjust_margin(
@@ -91,20 +94,23 @@ def adjust_margin(
     verb, where = ("Add", "to") if amount > 0 else ("Withdraw", "from")
     name = position_name(position, instrument)
     description = f"{verb} {plain(abs(amount))} {instrument.settle} of margin {where} {name}"
-    return _change(
-        access, description, lambda a: a.adjust_margin(position, amount), only_protects=amount > 0
-    )
+    change = MarginChange(instrument, position.leg, amount)
+    return _change(access, description, change, lambda a: a.adjust_margin(position, amount))
 
 
 def _change(
     access: Access,
     description: str,
+    change: LeverageChange | MarginChange,
     call: Callable[[Adapter], Awaitable[None]],
-    *,
-    only_protects: bool = False,
 ) -> Result:
-    is_halted = access.account.mode == Mode.HALTED and not only_protects
-    objection = MODE_REFUSALS[Mode.HALTED] if is_halted else ""
+    account, objection = access.account, ""
+    if not refusal(access):
+        if isinstance(change, MarginChange) and change.amount > 0:
+            reading = Reading.take(account, seconds=0)  # Saving a position waits for nothing.
+        else:
+            reading = gather_for_margin(account, access.user, change.instrument)
+        objection = str(Limits(account, reading, access.user).judge(change).denial or "")
     result = act(access, "change margin", description, call, objection)
     if result.outcome != Outcome.DENIED:
         nudge(access.account, reload=[AccountPart.POSITIONS, AccountPart.BALANCES])

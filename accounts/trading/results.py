@@ -1,8 +1,9 @@
 """What came of one action on one order or position."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from accounts.models import Intent, Outcome
+from accounts.risk.verdict import BeyondDistance, Denied
 from market.venues.errors import Rejected, Unreachable, VenueError
 
 _HEADLINES = {
@@ -27,6 +28,13 @@ class Result:
     detail: str = ""
     order_id: str = ""
     is_repeat: bool = False  # The same submit came before, and nothing was sent this time.
+    # These two are known only to the submit that judged the order, and not to a repeat.
+    denial: Denied | None = field(default=None, compare=False)
+    is_cut_short: bool = False  # It went, but the distance limit leaves part of it unfilled.
+
+    @property
+    def is_held_by_distance(self) -> bool:
+        return self.is_cut_short or isinstance(self.denial, BeyondDistance)
 
     @property
     def headline(self) -> str:

@@ -1,5 +1,6 @@
 """Ties submits to the orders that the venue reports, and settles those that stay unknown."""
 
+from collections.abc import Sequence
 from datetime import datetime, timedelta
 
 from django.conf import settings
@@ -14,6 +15,7 @@ from market.types import OrderKey
 
 # An order that was given up for lost is still recognised if it turns up within this time.
 LATE_ARRIVAL = timedelta(days=1)
+CLOCK_SLACK = timedelta(seconds=5)
 NOT_FOUND = "The venue does not list it. It was not sent again."
 
 
@@ -42,6 +44,7 @@ def match_intents(account_id: int, seen_at: datetime) -> ByOrder[str]:
     for intent in intents:
         key = OrderKey(intent.symbol, intent.order_id)
         record = by_key.get(key) or by_client_id.get(intent.client_id)
+        record = record or _unnamed_stop(intent, intents)
         if record is None or (intent.is_amendment and not _shows_amendment(record, intent)):
             continue
         _accept(intent, record, seen_at)
@@ -52,7 +55,41 @@ def match_intents(account_id: int, seen_at: datetime) -> ByOrder[str]:
 
 
 def _shows_amendment(record: OrderRecord, intent: Intent) -> bool:
-    return bool(record.quantity == intent.quantity and record.price == intent.price)
+    is_same = record.quantity == intent.quantity and record.price == intent.price
+    return bool(is_same and (not intent.is_conditional or _has_its_trigger(record, intent)))
+
+
+def _has_its_trigger(record: OrderRecord | Intent, intent: Intent) -> bool:
+    if intent.trail_percent:
+        return bool(record.trail_percent == intent.trail_percent)
+    return bool(record.trigger == intent.trigger)
+
+
+def _unnamed_stop(intent: Intent, unseen: Sequence[Intent]) -> OrderRecord | None:
+    """Some venues keep no client id for a stop, so it is known by its terms and its time.
+
+    If two orders or two submits fit, nothing is matched, and a person has to look.
+    """
+
+    def is_alike(other: OrderRecord | Intent) -> bool:
+        terms = other.symbol, other.side, other.quantity, other.price
+        is_same = terms == (intent.symbol, intent.side, intent.quantity, intent.price)
+        return is_same and _has_its_trigger(other, intent)
+
+    if not intent.is_conditional or intent.order_id or intent.is_sending:
+        return None
+    possible = (other for other in unseen if other.outcome != Outcome.NOT_FOUND)
+    if any(other is not intent and is_alike(other) for other in possible):
+        return None
+    nobodys = OrderRecord.objects.filter(
+        account=intent.account_id,
+        symbol=intent.symbol,
+        client_id="",
+        placed_by="",
+        time__range=(intent.created_at - CLOCK_SLACK, intent.last_sent_by + CLOCK_SLACK),
+    )
+    found = list(filter(is_alike, nobodys))
+    return found[0] if len(found) == 1 else None
 
 
 def _accept(intent: Intent, record: OrderRecord, seen_at: datetime) -> None:

@@ -21,6 +21,7 @@ from accounts.topics import (
     OrderRow,
     Unconfirmed,
     Working,
+    split_working,
 )
 from accounts.worker.ledger import HISTORY_ROWS, Standing
 from market.catalogue import Catalogue
@@ -29,7 +30,7 @@ from market.hub import Subscription
 from market.state.account import FINISHED_ORDERS_KEPT, RecentFill
 from market.state.by_order import ByOrder
 from market.topics import Snapshot, TopicKind, worst
-from market.types import AccountPart, Fill, InstrumentKind, Order, OrderType, Ticker
+from market.types import AccountPart, Fill, InstrumentKind, Order, Ticker
 from market.valuation import Asset, Holding, value_assets, value_positions
 from market.venues.stream import State, Status
 
@@ -159,12 +160,7 @@ class AccountViews:
         if not all(map(self._follower.is_loaded, parts)):
             return Snapshot(self._status(*parts))
         state = self._state
-        resting = [
-            Working(order.symbol, order.side, order.remaining, bool(order.closing), is_resting=True)
-            for order in state.active.values()
-            # A stop-loss adds no exposure, and must not stand in the way of closing by hand.
-            if not (order.closing and order.type not in (OrderType.LIMIT, OrderType.MARKET))
-        ]
+        resting, protective = split_working(state.active.values())
         wallet = {c: b.total for c, b in state.balances.items() if b.total is not None}
         exposure = Exposure(
             datetime.now(UTC),
@@ -172,6 +168,7 @@ class AccountViews:
             wallet if self._status(AccountPart.BALANCES).is_live else None,
             (*resting, *(Working(f.symbol, f.side, f.quantity) for f in self._just_filled())),
             self._catalogue.adapter.clock.offset_seconds,
+            protective,
         )
         return Snapshot(self._status(*parts), exposure)
 

@@ -19,6 +19,7 @@ from accounts.trading.orders import (
     earlier_results,
     new_token,
     preview,
+    read_for,
     row_token,
     submit,
 )
@@ -85,6 +86,7 @@ def review(
     submissions = _submissions(access, ticket, override_stale=False)
     if earlier := earlier_results(access, submissions):
         return results_reply(request, earlier, ticket.token)
+    reading = read_for(access, submissions)
     after_cancels = reading.as_if_cancelled() if ticket.cancels_all_first else reading
     verdicts = preview(access, submissions, after_cancels)
     denials = [None if isinstance(verdict, NeedsOverride) else verdict for verdict in verdicts]

@@ -14,6 +14,7 @@ from market.redact import register_secret
 from market.types import (
     AccountEvent,
     Balance,
+    Book,
     BookEvent,
     Candle,
     DeleverageRanks,
@@ -83,6 +84,7 @@ class Capabilities(Struct, frozen=True, kw_only=True):
     urls: tuple[UrlField, ...] = ()
     credentials: tuple[CredentialField, ...] = ()
     times_in_force: tuple[tuple[str, str], ...] = ()  # (value, label); the first is the default.
+    immediate_or_cancel: str = ""  # The one of those that cancels what does not fill at once.
     batch_size: int = 1  # The most orders in one `place_many` or `cancel_many`.
     has_test_mode: bool = False
     # The conditional orders that the venue itself can hold, and on which kinds of instrument.
@@ -231,6 +233,14 @@ class Adapter(ABC):
     async def watch_markets(self, sink: Sink[MarketsEvent]) -> None:
         raise Unsupported
 
+    async def ticker(self, symbol: str) -> Ticker:
+        """The prices as they are now, asked for once, for when the stream is not live."""
+        raise Unsupported
+
+    async def book(self, symbol: str) -> Book:
+        """The book as it is now, asked for once, to judge a market order by."""
+        raise Unsupported
+
     # The account. Adapters only report: shared code loads, merges and reconciles.
 
     async def watch_account(self, sink: Sink[AccountEvent]) -> None:
@@ -273,6 +283,10 @@ class Adapter(ABC):
 
     async def default_leverage(self, symbol: str) -> Decimal | None:
         """What an order gets that does not carry its own, where the venue tells."""
+        return None
+
+    async def maintenance_rate(self, symbol: str) -> Decimal | None:
+        """What a new position would have as `Position.maintenance_rate`."""
         return None
 
     async def profile(self) -> Sequence[tuple[str, str]]:

@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Callable, Sequence
 from datetime import datetime
+from decimal import Decimal
 from typing import Any, TypeVar
 
 from market.types import (
@@ -110,6 +111,11 @@ class Account:
         rows = await self._rows("/position")
         with reading("positions"):
             return parse_account.positions(rows, self._catalog, self._added_margins)
+
+    async def standing_leverage(self, symbol: str) -> Decimal | None:
+        rows = await self._rows("/position")
+        with reading("positions"):
+            return parse_account.standing_leverage(rows, symbol)
 
     async def active_orders(self) -> list[Order]:
         try:

@@ -114,6 +114,12 @@ class CcfoxAdapter(Adapter):
     async def watch_markets(self, sink: Sink[types.MarketsEvent]) -> None:
         await self._market.markets(sink)
 
+    async def ticker(self, symbol: str) -> types.Ticker:
+        return await self._market.ticker_now(contract_id(symbol))
+
+    async def book(self, symbol: str) -> types.Book:
+        return await self._market.book_now(contract_id(symbol))
+
     async def watch_account(self, sink: Sink[types.AccountEvent]) -> None:
         async with self._account_links.use("account", sink) as link:
             await self._account.watch(link, sink)
@@ -140,7 +146,11 @@ class CcfoxAdapter(Adapter):
         return await self._account.ranks()
 
     async def default_leverage(self, symbol: str) -> Decimal | None:
-        return await self._catalog.default_leverage(self._rest, symbol)
+        standing = await self._account.standing_leverage(symbol) if self.credentials else None
+        return standing or (await self._catalog.first_tier(self._rest, symbol)).leverage
+
+    async def maintenance_rate(self, symbol: str) -> Decimal | None:
+        return (await self._catalog.first_tier(self._rest, symbol)).maintenance_rate
 
     async def profile(self) -> Sequence[tuple[str, str]]:
         return await self._account.profile()

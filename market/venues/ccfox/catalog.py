@@ -8,7 +8,7 @@ import time
 from collections.abc import Iterable
 from contextlib import suppress
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
 from market.decimals import plain
 from market.types import Instrument, InstrumentKind
@@ -22,6 +22,7 @@ from market.venues.wire.values import (
     required,
     to_decimal,
     to_int,
+    to_positive,
     to_text,
 )
 
@@ -37,13 +38,18 @@ def id_of(value: object) -> str:
     return str(required(to_int(value), "an id"))
 
 
+class Tier(NamedTuple):
+    leverage: Decimal | None
+    maintenance_rate: Decimal | None
+
+
 class Catalog:
     def __init__(self) -> None:
         self.contracts: dict[str, Instrument] = {}  # Delisted ones too: history names them.
         self.listed: list[Instrument] = []
         self.currencies: dict[str, str] = {}
         self._varieties: dict[str, str] = {}
-        self._default_leverages: dict[str, Decimal | None] = {}
+        self._first_tiers: dict[str, Tier] = {}
         self._due = self._tried = -math.inf
         self._lock = asyncio.Lock()
 
@@ -93,19 +99,22 @@ class Catalog:
                         listed.append(instrument)
                 except BadMessage as error:
                     logger.warning("Left out a CCFOX contract: %s", error)
-        self.listed, self._default_leverages = listed, {}
+        self.listed, self._first_tiers = listed, {}
 
-    async def default_leverage(self, rest: Rest, symbol: str) -> Decimal | None:
-        """A cross order takes the contract's default, assumed to be its first margin tier's."""
+    async def first_tier(self, rest: Rest, symbol: str) -> Tier:
+        """A cross order takes the contract's default leverage, assumed to be this tier's."""
         await self.load(rest)
-        if symbol not in self._default_leverages:
+        if symbol not in self._first_tiers:
             query = {"varietyId": self._varieties.get(symbol, ""), "contractId": symbol}
             tiers = await rest.public("/future/queryVarietyMargin", **query)
             with reading("margin tiers"):
-                rates = [to_decimal(as_dict(tier).get("initRate")) for tier in as_list(tiers)]
-            lowest = min((rate for rate in rates if rate and rate > 0), default=None)
-            self._default_leverages[symbol] = lowest and 1 / lowest
-        return self._default_leverages[symbol]
+                rows = [as_dict(tier) for tier in as_list(tiers)]
+                initial, maintenance = (
+                    min(filter(None, (to_positive(row.get(name)) for row in rows)), default=None)
+                    for name in ("initRate", "maintainRate")
+                )
+            self._first_tiers[symbol] = Tier(initial and 1 / initial, maintenance)
+        return self._first_tiers[symbol]
 
     def _instrument(self, row: dict[str, Any]) -> Instrument:
         symbol = id_of(row.get("contractId"))

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from market.state.market import TradesState
 from market.types import (
     INTERVAL_SECONDS,
+    Book,
     BookEvent,
     Candle,
     MarketsEvent,
@@ -28,7 +29,7 @@ from market.venues.ccfox.rest import Rest
 from market.venues.errors import Unsupported, VenueError
 from market.venues.links import LinkPool
 from market.venues.stream import Sink, together
-from market.venues.wire.values import BadMessage, as_dict, as_list, readable_rows
+from market.venues.wire.values import BadMessage, as_dict, as_list, readable_rows, reading
 
 R = TypeVar("R")
 
@@ -47,6 +48,19 @@ class MarketStreams:
             return parse.ticker({"ci": contract, **as_dict(payload)})
 
         await self._follow_snapshots("future_snapshot_indicator", contract, ticker, sink)
+
+    async def book_now(self, contract: int) -> Book:
+        reply = await self._snapshot(contract)
+        with reading("book"):
+            return parse.book(reply)
+
+    async def ticker_now(self, contract: int) -> Ticker:
+        reply = await self._snapshot(contract)
+        with reading("ticker"):
+            return parse.ticker({"ci": contract, **as_dict(reply)})
+
+    async def _snapshot(self, contract: int) -> object:
+        return await self._rest.public("/futureQuot/querySnapshot", contractId=contract)
 
     async def trades(self, contract: int, sink: Sink[TradeEvent]) -> None:
         async def load() -> list[TradeEvent]:
@@ -156,7 +170,7 @@ class MarketStreams:
         self, topic: str, contract: int, read: Callable[[Any], R], sink: Sink[R]
     ) -> None:
         async def load() -> list[R]:
-            return [read(await self._rest.public("/futureQuot/querySnapshot", contractId=contract))]
+            return [read(await self._snapshot(contract))]
 
         await self._follow(
             Feed(topic=topic, sink=sink, parse=lambda p: [read(p)], load=load, contract=contract)

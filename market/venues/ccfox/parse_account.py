@@ -68,6 +68,17 @@ def positions(payload: object, catalog: Catalog, added: AddedMargins) -> tuple[P
     return tuple(_position(row, catalog, added) for row in rows)
 
 
+def standing_leverage(payload: object, symbol: str) -> Decimal | None:
+    """Where only orders rest there is a row of no quantity, and a new order gets its rate."""
+    rows = [row for row in objects(payload) if id_of(row.get("contractId")) == symbol]
+    rates = [rate for row in rows if (rate := _margin_rate(row)) > 0]
+    return 1 / min(rates) if rates else None
+
+
+def _margin_rate(row: dict[str, Any]) -> Decimal:
+    return to_decimal(row.get("initMarginRate") or row.get("initMargiRate")) or Decimal(0)
+
+
 def added_margins(pushed: tuple[Position, ...]) -> AddedMargins:
     return {
         (position.symbol, position.leg): position.margin - position.initial_margin
@@ -81,7 +92,7 @@ def _position(row: dict[str, Any], catalog: Catalog, added: AddedMargins) -> Pos
     leg = required(LEGS.get(to_int(row.get("posiSide")) or 0), "posiSide")
     quantity = need_decimal(row.get("posiQty"))
     mode = MARGIN_MODES.get(to_int(row.get("marginType")) or 0)
-    rate = to_decimal(row.get("initMarginRate") or row.get("initMargiRate")) or Decimal(0)
+    rate = _margin_rate(row)
     initial = to_decimal(row.get("initMargin"))
     extra = to_decimal(row.get("extraMargin"))
     if extra is None:

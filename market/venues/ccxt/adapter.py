@@ -10,6 +10,7 @@ from msgspec import structs
 from market.types import (
     AccountEvent,
     Balance,
+    Book,
     BookEvent,
     Candle,
     Fill,
@@ -31,7 +32,7 @@ from market.venues.base import (
     Recent,
     VenueConfig,
 )
-from market.venues.ccxt import catalog, market_feeds
+from market.venues.ccxt import catalog, market_feeds, snapshots
 from market.venues.ccxt.account import Account
 from market.venues.ccxt.account_feed import AccountFeed
 from market.venues.ccxt.key_info import read_key_info
@@ -91,6 +92,12 @@ class CcxtAdapter(Adapter):
 
     async def watch_markets(self, sink: Sink[MarketsEvent]) -> None:
         await market_feeds.watch_markets(self._session, sink)
+
+    async def ticker(self, symbol: str) -> Ticker:
+        return await snapshots.ticker(self._session, await self._symbol(symbol))
+
+    async def book(self, symbol: str) -> Book:
+        return await snapshots.book(self._session, await self._symbol(symbol))
 
     async def watch_account(self, sink: Sink[AccountEvent]) -> None:
         async with self._signed_in():

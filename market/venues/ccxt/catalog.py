@@ -55,6 +55,7 @@ def capabilities(kind: str) -> Capabilities:
         intervals=tuple(interval for interval in INTERVAL_SECONDS if interval in timeframes),
         credentials=credentials,
         times_in_force=quirks.times_in_force,
+        immediate_or_cancel="IOC" if "IOC" in dict(quirks.times_in_force) else "",
         has_test_mode=quirks.has_test_mode(exchange),
         takes_spot_market_buys=quirks.spot_market_buys_count_base,
         margin_mode_warning=quirks.margin_mode_warning,

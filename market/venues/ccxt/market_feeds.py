@@ -17,7 +17,7 @@ from market.types import (
     TradeEvent,
 )
 from market.venues.base import HISTORY_BARS
-from market.venues.ccxt import convert
+from market.venues.ccxt import convert, snapshots
 from market.venues.ccxt.follower import Follower, vouch
 from market.venues.ccxt.quirks.base import Exchange, Row
 from market.venues.ccxt.rates import dollar_prices
@@ -44,10 +44,7 @@ async def watch_book(session: Session, symbol: str, sink: Sink[BookEvent]) -> No
     depth = session.quirks.book_depth
 
     async def snapshot() -> list[BookEvent]:
-        # Exchanges allow only certain depths, and the checked ones all take this one.
-        limit = depth if session.quirks.is_checked else None
-        with session.translating():
-            return [convert.book(await session.read("fetchOrderBook", symbol, limit), depth)]
+        return [await snapshots.book(session, symbol)]
 
     async def watch(exchange: Exchange) -> None:
         follower.push([convert.book(await exchange.watch_order_book(symbol), depth)])
@@ -93,7 +90,7 @@ async def watch_candles(session: Session, symbol: str, interval: str, sink: Sink
 
 async def watch_ticker(session: Session, symbol: str, sink: Sink[Ticker]) -> None:
     follower = Follower(session, f"ticker {symbol}", sink)
-    market, has = session.exchange.markets[symbol], session.exchange.has
+    market = session.exchange.markets[symbol]
     polled: set[str] = set()
     pushed: set[str] = set()
 
@@ -103,9 +100,7 @@ async def watch_ticker(session: Session, symbol: str, sink: Sink[Ticker]) -> Non
         return found
 
     async def snapshot() -> list[Ticker]:
-        rows = [await session.read("fetchTicker", symbol)]
-        if market["contract"] and has.get("fetchMarkPrice") and not rows[0].get("markPrice"):
-            rows.append(await session.read("fetchMarkPrice", symbol))
+        rows = await snapshots.ticker_rows(session, symbol)
         with session.translating():
             return tickers(rows, polled)
 

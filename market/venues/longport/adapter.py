@@ -8,6 +8,7 @@ from market.decimals import plain
 from market.types import (
     AccountEvent,
     Balance,
+    Book,
     BookEvent,
     Candle,
     Fill,
@@ -35,13 +36,13 @@ from market.venues.errors import Rejected, Unsupported
 from market.venues.links import LinkPool
 from market.venues.longport.account import AccountReader
 from market.venues.longport.candles import PERIODS, CandleWatcher
-from market.venues.longport.depth import BookWatcher
+from market.venues.longport.depth import BookWatcher, read_book
 from market.venues.longport.exchanges import market_of
 from market.venues.longport.hours import Hours
 from market.venues.longport.instruments import WELL_KNOWN, Catalogue, normalise
 from market.venues.longport.quote_link import QuoteLink
 from market.venues.longport.rest import Rest
-from market.venues.longport.tickers import TickerWatcher
+from market.venues.longport.tickers import TickerWatcher, read_ticker
 from market.venues.longport.trade_link import OrderWatcher, TradeLink
 from market.venues.longport.trades import watch_trades
 from market.venues.stream import Sink
@@ -140,6 +141,14 @@ class LongportAdapter(Adapter):
             found = await self.instrument(symbol)
             is_option = found.contract_size > 1
             await CandleWatcher(link, found.symbol, interval, sink, is_option=is_option).run()
+
+    async def ticker(self, symbol: str) -> Ticker:
+        async with self._quotes.use("") as link:
+            return await read_ticker(link, normalise(symbol))
+
+    async def book(self, symbol: str) -> Book:
+        async with self._quotes.use("") as link:
+            return await read_book(link, normalise(symbol))
 
     async def watch_account(self, sink: Sink[AccountEvent]) -> None:
         async with self._order_pushes.use("", sink) as link:

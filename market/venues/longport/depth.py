@@ -60,6 +60,13 @@ class Depth:
         self._bids, self._asks, self.book = fresh._bids, fresh._asks, fresh.book
 
 
+async def read_book(link: QuoteLink, symbol: str) -> Book:
+    snapshot, depth = await link.ask(packets.DEPTH, symbol=symbol), Depth()
+    with reading("book"):
+        depth.merge(snapshot)
+    return depth.book
+
+
 class BookWatcher:
     def __init__(self, link: QuoteLink, symbol: str, sink: Sink[BookEvent]) -> None:
         self._link = link

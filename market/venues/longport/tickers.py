@@ -125,6 +125,15 @@ class Quote:
         return by_calendar
 
 
+async def read_ticker(link: QuoteLink, symbol: str) -> Ticker:
+    answer, quote = await link.ask(packets.QUOTES, symbol=[symbol]), Quote(symbol)
+    with reading("quote"):
+        for row in answer.secu_quote:
+            if row.symbol == symbol:
+                quote.load(row)
+    return quote.ticker(by_calendar="")
+
+
 class TickerWatcher:
     def __init__(
         self, link: QuoteLink, symbol: str, sink: Sink[Ticker], hours: Hours, clock: Clock
