@@ -38,7 +38,8 @@ class Venue(models.Model):
 
     @property
     def config(self) -> VenueConfig:
-        return VenueConfig(self.kind, self.rest_url, self.ws_url, self.trade_ws_url, self.test_mode)
+        urls = self.rest_url, self.ws_url, self.trade_ws_url
+        return VenueConfig(self.kind, *urls, self.test_mode, self.is_sandbox)
 
     @property
     def addresses(self) -> list[str]:
@@ -47,8 +48,7 @@ class Venue(models.Model):
     @property
     def endpoint(self) -> str:
         """What an owner agrees to: where keys are sent, and whether the money there is real."""
-        terms = (*msgspec.structs.astuple(self.config), self.is_sandbox)
-        return msgspec.json.encode(terms).decode()
+        return msgspec.json.encode(msgspec.structs.astuple(self.config)).decode()
 
     @property
     def capabilities(self) -> Capabilities:

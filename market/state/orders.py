@@ -29,6 +29,7 @@ def merge_order(held: Order | None, report: Order, *, is_current: bool = False) 
     if held is None:
         return _consistent(report)
     moves = report.status in MOVES[held.status] or (is_current and held.status in PROVISIONAL)
+    moves |= is_current and _has_come_back(held, report)
     is_older = bool(report.updated_at and held.updated_at and report.updated_at < held.updated_at)
     newer, older = (held, report) if is_older else (report, held)
     fuller = max(newer, older, key=lambda order: -1 if order.filled is None else order.filled)
@@ -43,6 +44,12 @@ def merge_order(held: Order | None, report: Order, *, is_current: bool = False) 
         "is_triggered": held.is_triggered or report.is_triggered,
     }
     return _consistent(structs.replace(older, **known))
+
+
+def _has_come_back(held: Order, report: Order) -> bool:
+    """A broker can call a standing order expired overnight, and enter it again at the opening."""
+    is_later = bool(report.updated_at and held.updated_at and report.updated_at > held.updated_at)
+    return held.status is S.EXPIRED and report.status.is_active and is_later
 
 
 def _consistent(order: Order) -> Order:

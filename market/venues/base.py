@@ -49,6 +49,7 @@ class Feature(StrEnum):
     ACCOUNT = "account"  # `watch_account`, and the reads from `balances` to `order`.
     TRADE = "trade"  # `place` and `cancel`.
     MARKETS = "markets"  # `watch_markets`.
+    RATES = "rates"  # Without `MARKETS`, a `watch_markets` that sends only `Rates`.
     SYMBOL_LOOKUP = "symbol_lookup"  # `instruments` is partial: others are found by typed symbol.
     PRIVATE_MARKET_DATA = "private_market_data"  # Quotes come through a person's credential.
     POST_ONLY = "post_only"  # An order can carry `post_only`.
@@ -96,6 +97,10 @@ class Capabilities(Struct, frozen=True, kw_only=True):
     key_steps: tuple[str, ...] = ()  # How to make a key at this exchange, for the key form.
     variant_of: frozenset[str] = frozenset()  # Kinds that show this one's accounts too.
 
+    @property
+    def has_rates(self) -> bool:
+        return bool(self.features & {Feature.MARKETS, Feature.RATES})
+
     def holds(self, order_type: OrderType, kind: InstrumentKind) -> bool:
         return order_type in self.conditional_types and kind in self.conditional_kinds
 
@@ -114,6 +119,7 @@ class VenueConfig(Struct, frozen=True):
     ws_url: str = ""
     trade_ws_url: str = ""
     test_mode: bool = False
+    is_sandbox: bool = False
 
 
 class Credentials:

@@ -13,7 +13,6 @@ from dashboard.panels.overview.rates import DOLLAR, Quoter, RateBook
 from dashboard.panels.overview.totals import Group, Totals, exposures
 from dashboard.panels.ref import Market, PanelRef
 from market.topics import RATES, worst
-from market.venues.base import Feature
 from market.venues.stream import State, Status
 
 SPANS = {
@@ -29,7 +28,7 @@ MOST_CURRENCY_SWITCHES = 8
 
 def _rated_markets(variant: Variant) -> Iterable[Market]:
     markets = {seat.market.source: seat.market for seat in variant.seats}
-    return [each for each in markets.values() if Feature.MARKETS in each.capabilities.features]
+    return [each for each in markets.values() if each.capabilities.has_rates]
 
 
 def _topics(variant: Variant) -> Topics:
