@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from accounts.equity.tally import Tally, advance, begin, held_in, step_between
-from accounts.models import Account, FillRecord, NoticeRecord
+from accounts.ledger.models import Gap
+from accounts.models import Account, FillRecord
 from market.follower import HISTORY_OVERLAP, RECONCILE_SECONDS
 from market.loop import in_database
 from market.models import Listing
@@ -86,11 +87,11 @@ class Counter:
         # The venue's older history can turn up late. The overlap allows for its clock.
         fresh = list(records.filter(id__gt=tally.last_fill, time__gt=tally.began - HISTORY_OVERLAP))
         symbols = {*tally.held, *(record.symbol for record in fresh)}
-        gaps = NoticeRecord.objects.filter(account=self._account_id, notice_id__startswith="gap-")
+        gaps = Gap.objects.filter(account=self._account_id, is_in_fills=True, symbol="")
         return _Stored(
             [record.fill for record in fresh],
             max((record.pk for record in fresh), default=tally.last_fill),
             Listing.objects.instruments(self._market_source, symbols),
             is_complete,
-            gaps.filter(time__gt=tally.time).exists(),
+            gaps.filter(until__gt=tally.time).exists(),
         )

@@ -1,4 +1,4 @@
-"""Runs in each account's job: publishes its summary, and records its history while it is live."""
+"""Runs in each account's job: publishes its summary, and keeps its history and its ledger."""
 
 import asyncio
 from collections.abc import Callable
@@ -9,9 +9,11 @@ from functools import partial
 from accounts.connections import Connection
 from accounts.equity import history, summary
 from accounts.equity.counter import Counter
+from accounts.equity.day import DayCounter
 from accounts.equity.history import Figures, Point
 from accounts.equity.summary import SUMMARY, Summary
 from accounts.equity.tally import Day, Tally, midnight
+from accounts.ledger.keeper import LedgerKeeper
 from accounts.topics import ASSETS, FILLS, NOTICES, POSITIONS
 from market.hub import hub
 from market.loop import in_database
@@ -35,16 +37,22 @@ CURRENT_FOR = timedelta(seconds=3)
 
 async def record_equity(account_id: int, connection: Connection, publisher: Publisher) -> None:
     """Never raises, since that would restart the account's streams."""
-    await repeat(lambda: _record(account_id, connection, publisher), 1)
+    keeper = LedgerKeeper(account_id, connection)
+    recording = repeat(lambda: _record(account_id, connection, publisher, keeper), 1)
+    async with asyncio.TaskGroup() as tasks:
+        tasks.create_task(keeper.run())
+        tasks.create_task(recording)
 
 
-async def _record(account_id: int, connection: Connection, publisher: Publisher) -> None:
+async def _record(
+    account_id: int, connection: Connection, publisher: Publisher, keeper: LedgerKeeper
+) -> None:
     is_play_money = await in_database(history.uses_play_money, account_id)
     tally = await in_database(history.saved_tally, account_id, is_play_money)
     with ExitStack() as stack:
         counter = Counter(account_id, connection.market_source, tally)
         store = partial(history.store, account_id, is_play_money)
-        recorder = _Recorder(connection.source, counter, store, stack)
+        recorder = _Recorder(connection.source, counter, DayCounter(keeper), store, stack)
         outlet = stack.enter_context(publisher.outlet(SUMMARY.of(connection.source), recorder.view))
 
         async def publish() -> None:
@@ -67,11 +75,13 @@ class _Recorder:
         self,
         source: str,
         counter: Counter,
+        days: DayCounter,
         store: Callable[[Point, Tally | None], None],
         stack: ExitStack,
     ) -> None:
         self._write = store
         self._counter = counter
+        self._days = days
         self._assets = stack.enter_context(hub.subscribe(ASSETS.of(source), lambda: None))
         self._positions = stack.enter_context(hub.subscribe(POSITIONS.of(source), lambda: None))
         self._fills = stack.enter_context(hub.subscribe(FILLS.of(source), lambda: None))
@@ -108,16 +118,21 @@ class _Recorder:
         return Snapshot(self._status(), brief)
 
     def _today(self, now: datetime) -> Day | None:
-        tally = self._counter.tally
-        if tally is None or tally.time < midnight(now):
+        days = self._days
+        if days.counted_at is None or days.has_ended(now):
             return None
         # An account that is marked stale keeps its last figure. A live one must not.
-        return None if self._status().is_live and now - tally.time > CURRENT_FOR else tally.day
+        return None if self._status().is_live and now - days.counted_at > CURRENT_FOR else days.day
 
     async def read(self) -> None:
         now, assets, last = datetime.now(UTC), self._assets.snapshot.data, self._latest
         is_live = self._status().is_live
-        tally = await self._counter.count(now, self._positions.snapshot, self._fills.snapshot)
+        positions, fills = self._positions.snapshot, self._fills.snapshot
+        tally = await self._counter.count(now, positions, fills)
+        if tally and is_live and assets is not None:
+            self._days.count(tally, positions, assets)
+        else:
+            self._days.pause(is_live=is_live and fills.status.is_live)
         if not is_live or assets is None:
             if last and last is not self._stored:
                 await self._store(last)  # The edge of what may become a gap.
@@ -132,8 +147,8 @@ class _Recorder:
 
     def _is_due(self, point: Point, tally: Tally | None) -> bool:
         stored = self._stored
-        if tally and tally.day.since != self._stored_day:
-            return True  # Or a restart would lose the start of the day.
+        if tally and midnight(tally.time) != self._stored_day:
+            return True  # So that every day's history starts with the day.
         is_young = tally is not None and point.time - tally.began < YOUNG_FOR
         interval = YOUNG_SNAPSHOT_EVERY if is_young else SNAPSHOT_EVERY
         is_new_run = stored is None or stored.run_began != point.run_began
@@ -145,4 +160,4 @@ class _Recorder:
     async def _store(self, point: Point) -> None:
         tally = self._counter.tally
         await in_database(self._write, point, tally)
-        self._stored, self._stored_day = point, tally.day.since if tally else None
+        self._stored, self._stored_day = point, midnight(tally.time) if tally else None

@@ -12,6 +12,7 @@ from decimal import Decimal
 
 from msgspec import Struct
 
+from accounts.ledger.books import Gain
 from market.types import Fill, Instrument, InstrumentKind
 from market.valuation import Holding, total, value
 
@@ -25,16 +26,28 @@ class Held(Struct, frozen=True, array_like=True):
 
 
 class Day(Struct, frozen=True):
-    """PnL from `since`: midnight UTC, or the day's first reading if there was none then."""
+    """PnL from `since`: the day's start, or its first reading if there was none then."""
 
     since: datetime
     pnl: dict[str, Decimal] = {}
     uncounted: tuple[str, ...] = ()  # Names of instruments whose PnL is not all in `pnl`.
     lacks_fees: bool = False
+    began: datetime | None = None  # The day's start, where that need not be midnight UTC.
+    is_exact: bool = False  # Nothing was held at the start, so a late first reading misses nothing.
+    lacks_costs: bool = False  # It leaves out a sale of unknown cost.
+    unrealised: dict[str, Gain] = {}  # By symbol, as it was counted.
+
+    @property
+    def start(self) -> datetime:
+        return self.began or midnight(self.since)
 
     @property
     def is_whole(self) -> bool:
-        return self.since == midnight(self.since)
+        return self.since == self.start
+
+    @property
+    def is_short(self) -> bool:
+        return not (self.is_whole or self.is_exact)
 
 
 class Tally(Struct, frozen=True):

@@ -24,7 +24,6 @@ def pnl_today(summary: Snapshot[Summary]) -> Today:
     day = summary.data.today
     if day is None:
         return Today(None, "The latest fills are still being checked.")
-    began = day.since.replace(hour=0, minute=0, second=0, microsecond=0)
     if day.uncounted:
-        return Today(None, f"Not countable: {', '.join(day.uncounted)}.", began)
-    return Today(day.pnl, day_began=began)
+        return Today(None, f"Not countable: {', '.join(day.uncounted)}.", day.start)
+    return Today(day.pnl, day_began=day.start)

@@ -8,6 +8,7 @@ from django.utils import timezone
 from msgspec import structs
 
 from accounts import locks
+from accounts.ledger.coverage import note_search
 from accounts.models import Account, FillRecord, Intent, NoticeRecord, OrderRecord, Outcome
 from accounts.notices import storable, store_notice, warn
 from accounts.topics import NoticeRow, Notices, OrderRow, Unconfirmed
@@ -112,6 +113,7 @@ def _store_fills(account_id: int, fills: Sequence[Fill]) -> None:
 
 
 def _note_search(account_id: int, searched: Searched) -> None:
+    note_search(account_id, searched)
     Account.objects.filter(pk=account_id).update(searched_until=searched.until)
     settle_unknown(account_id, searched)
     if searched.follows_outage and not searched.is_complete:

@@ -8,6 +8,7 @@ from django.db import transaction
 
 from accounts.equity.history import forget_history
 from accounts.keys import set_keys
+from accounts.ledger.store import forget_ledger
 from accounts.models import Account, Role, Share, User
 from dashboard.demo.alerts import seed_alerts
 from dashboard.demo.boards import seed_boards
@@ -54,6 +55,7 @@ def _start_afresh(account: Account) -> None:
     for records in (account.orders, account.fills, account.notices, account.intents):
         records.all().delete()
     forget_history(account.pk)
+    forget_ledger(account.pk)
     account.confirmed_endpoint, account.searched_until = account.venue.endpoint, None
     account.save()
 

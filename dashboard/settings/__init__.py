@@ -29,6 +29,7 @@ INSTALLED_APPS = [
     "accounts",
     "accounts.alerts",
     "accounts.equity",
+    "accounts.ledger",
     "accounts.people",
     "dashboard",
     "dashboard.boards",

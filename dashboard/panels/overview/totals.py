@@ -73,7 +73,7 @@ class Totals:
         self.unrated = sorted({currency for each in sums for currency in each.unrated})
         self.without_today = [row.seat.name for row in live if row.today is None]
         days = [row.day for row in live if row.today and row.day]
-        self.has_short_days = not all(day.is_whole for day in days)
+        self.has_short_days = any(day.is_short for day in days)
         self.lacks_fees = any(day.lacks_fees for day in days)
 
 

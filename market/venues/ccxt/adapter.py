@@ -36,9 +36,11 @@ from market.venues.ccxt import catalog, market_feeds, snapshots
 from market.venues.ccxt.account import Account
 from market.venues.ccxt.account_feed import AccountFeed
 from market.venues.ccxt.key_info import read_key_info
+from market.venues.ccxt.ledgers import ledger_for
 from market.venues.ccxt.session import Session
 from market.venues.ccxt.trading import Trading
 from market.venues.errors import BadCredentials, Unsupported
+from market.venues.ledger import LedgerEntry, LedgerTerms
 from market.venues.stream import Sink
 from market.venues.throttle import Throttle
 
@@ -53,6 +55,7 @@ class CcxtAdapter(Adapter):
         super().__init__(config, credentials, throttle)
         self._session = Session(config, credentials, self.throttle, self.clock)
         self._account = Account(self._session)
+        self._ledger = ledger_for(self._session)
         self._trading = Trading(self._session)
 
     @classmethod
@@ -126,6 +129,15 @@ class CcxtAdapter(Adapter):
     async def order(self, symbol: str, order_id: str) -> Order:
         async with self._signed_in():
             return await self._account.order(symbol, order_id)
+
+    def ledger_terms(self) -> LedgerTerms | None:
+        return self._ledger.terms if self._ledger else None
+
+    async def ledger(self, since: datetime, until: datetime) -> Recent[LedgerEntry]:
+        if self._ledger is None:
+            raise Unsupported
+        async with self._signed_in():
+            return await self._ledger.read(since, until)
 
     async def default_leverage(self, symbol: str) -> Decimal | None:
         async with self._signed_in():
