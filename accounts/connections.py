@@ -2,7 +2,7 @@
 
 import asyncio
 import json
-from collections.abc import Awaitable, Callable, Iterator
+from collections.abc import Awaitable, Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -66,16 +66,19 @@ class Connection:
         except VaultError as error:
             raise BadCredentials(str(error)) from None
         credentials = Credentials(**values) if self.sealed_credentials else None
-        adapter = adapter_class(self.config.kind)(self.config, credentials, self._throttle(values))
+        throttle = throttle_for(self.config, values)
+        adapter = adapter_class(self.config.kind)(self.config, credentials, throttle)
         adapter.is_read_only = self.is_read_only
         return adapter
 
-    def _throttle(self, credentials: dict[str, str]) -> Throttle:
-        if not settings.REDIS_URL:
-            return Throttle()
-        # Named for the keys, as the venue counts, but in a way that gives nothing of them away.
-        counted = json.dumps([self.config.kind, self.config.rest_url, credentials], sort_keys=True)
-        return SharedThrottle(salted_hmac("throttle", counted, algorithm="sha256").hexdigest()[:16])
+
+def throttle_for(config: VenueConfig, credentials: Mapping[str, str]) -> Throttle:
+    """Every adapter needs one of these, or it would spend beside the other processes."""
+    if not settings.REDIS_URL:
+        return Throttle()
+    # Named for the keys, as the venue counts, but in a way that gives nothing of them away.
+    counted = json.dumps([config.kind, config.rest_url, dict(credentials)], sort_keys=True)
+    return SharedThrottle(salted_hmac("throttle", counted, algorithm="sha256").hexdigest()[:16])
 
 
 @dataclass

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from django.db import connection
 
 from accounts import locks
+from accounts.connections import throttle_for
 from accounts.models import Account, AuditEntry, User
 from accounts.vault import VaultError, seal, unseal
 from market.loop import on_loop
@@ -50,7 +51,7 @@ def try_keys(venue: Venue, values: Mapping[str, str]) -> Trial:
 
 async def _trial(kind: type[Adapter], config: VenueConfig, values: Mapping[str, str]) -> Trial:
     with secrets_on_trial():
-        adapter = kind(config, Credentials(**values))
+        adapter = kind(config, Credentials(**values), throttle_for(config, values))
         adapter.is_read_only = True
         try:
             async with asyncio.timeout(TRIAL_SECONDS):

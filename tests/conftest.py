@@ -1,7 +1,7 @@
 import pytest
 from hypothesis import HealthCheck, settings
 
-pytest_plugins = ["tests.sandbox", "tests.desk", "tests.processes", "tests.alerts"]
+pytest_plugins = ["tests.sandbox", "tests.desk", "tests.processes", "tests.budget", "tests.alerts"]
 
 settings.register_profile(
     "seeded",

@@ -31,6 +31,15 @@ class Paused(Throttled):
     """Not sent, since the venue has asked for silence. Asking again costs it nothing."""
 
 
+class DialRefused(Throttled):
+    """The venue turned a new socket away, for `seconds` if it said how long."""
+
+    def __init__(self, message: str, status: int, seconds: float | None) -> None:
+        super().__init__(message)
+        self.status = status
+        self.seconds = seconds
+
+
 class WriteRefused(Rejected):
     """Not sent, since the adapter is read-only or nobody asked for the change."""
 

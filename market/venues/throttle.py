@@ -2,11 +2,16 @@
 
 import asyncio
 import time
+import uuid
 from collections import defaultdict, deque
 
 from msgspec import Struct
 
+from market.venues.budget.host import USED_UP, Budget, Usage
+from market.venues.budget.tally import Pause, Tally
 from market.venues.errors import Throttled
+
+_budgets: dict[tuple[type[Tally], str], Budget] = {}
 
 
 class RateLimit(Struct, frozen=True):
@@ -16,16 +21,39 @@ class RateLimit(Struct, frozen=True):
 
 
 class Throttle:
-    """A sliding window for each limit, for one credential in one process."""
+    """A sliding window for each limit, for one credential in one process.
+
+    It also leads to the budgets that this credential shares with all others at the same host.
+    """
+
+    tally_class = Tally
 
     def __init__(self) -> None:
+        self.name = uuid.uuid4().hex
+        self._budgets: dict[str, Budget] = {}
         self._slots: defaultdict[RateLimit, deque[float]] = defaultdict(deque)
+
+    def budget(self, host: str) -> Budget:
+        fresh = Budget(self.tally_class(host))
+        self._budgets[host] = _budgets.setdefault((self.tally_class, host), fresh)
+        return self._budgets[host]
+
+    def budget_at(self, url: str) -> Budget:
+        return self.budget(url.strip().lower().rpartition("://")[2].partition("/")[0])
+
+    async def pause(self) -> Pause | None:
+        """The silence that the venue has asked for, if any."""
+        pauses = [await budget.pause() for budget in list(self._budgets.values())]
+        return next(filter(None, pauses), None)
+
+    async def usage(self) -> list[Usage]:
+        return [await budget.usage() for budget in list(self._budgets.values())]
 
     async def wait(self, limit: RateLimit, patience_seconds: float = 30) -> None:
         """Return when a request may go. Orders pass little patience: a late one is a wrong one."""
         delay = await self.reserve(limit, patience_seconds)
         if delay is None:
-            raise Throttled("Not sent: the venue's rate limit is used up. Try again shortly.")
+            raise Throttled(USED_UP)
         if delay > 0:
             await asyncio.sleep(delay)
 

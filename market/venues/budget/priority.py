@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass
 from enum import IntEnum
 
 
@@ -14,19 +15,31 @@ class Priority(IntEnum):
     BACKFILL = 4
 
 
-_stated: ContextVar[Priority | None] = ContextVar("priority", default=None)
+@dataclass
+class Turn:
+    """Whoever holds it may raise the priority of requests that are already waiting."""
+
+    priority: Priority
+    waiting: int = 0  # How many of its requests the budget is holding back now.
+
+
+_turn: ContextVar[Turn | None] = ContextVar("turn", default=None)
 
 
 @contextmanager
-def at_priority(priority: Priority) -> Iterator[None]:
+def at_priority(priority: Priority) -> Iterator[Turn]:
     """For every request made inside, also by tasks started there and through `ask_venue`."""
-    token = _stated.set(priority)
+    turn = Turn(priority)
+    token = _turn.set(turn)
     try:
-        yield
+        yield turn
     finally:
-        _stated.reset(token)
+        _turn.reset(token)
+
+
+def current_turn(default: Priority = Priority.ACCOUNT) -> Turn:
+    return _turn.get() or Turn(default)
 
 
 def current_priority(default: Priority = Priority.ACCOUNT) -> Priority:
-    stated = _stated.get()
-    return default if stated is None else stated
+    return current_turn(default).priority

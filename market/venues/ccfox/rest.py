@@ -23,7 +23,7 @@ from market.venues.errors import (
     Unsupported,
 )
 from market.venues.throttle import RateLimit, Throttle
-from market.venues.wire.http import Http, Prepare, Reply
+from market.venues.wire.http import GuardedHttp, Prepare, Reply
 from market.venues.wire.values import BadMessage, reading, required, to_int, to_text
 
 # A little under the venue's 60 and 120, since requests do not arrive as evenly as they leave.
@@ -71,7 +71,8 @@ class Rest:
         measure_clock: Callable[[], Awaitable[None]],
     ) -> None:
         self._url = re.sub(r"(/api/v1(/future)?)?/*$", "", url.strip(), count=1)
-        self._http = Http(self._url)
+        self.budget = throttle.budget_at(self._url)
+        self._http = GuardedHttp(self._url, self.budget)
         self._credentials = credentials
         self._throttle = throttle
         self._clock = clock

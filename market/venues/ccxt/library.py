@@ -10,8 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from market.venues.base import Clock, Credentials, VenueConfig
+from market.venues.ccxt.guard.endpoints import WITHHELD
 from market.venues.ccxt.quirks import quirks_for
 from market.venues.ccxt.quirks.base import Exchange
+from market.venues.ccxt.transport import guard_requests
 from market.venues.errors import Unsupported
 
 CREDENTIAL_NAMES = {"apiKey": "key", "password": "passphrase"}
@@ -26,11 +28,13 @@ def exchange_ids() -> tuple[str, ...]:
     package = find_spec("ccxt")
     assert package and package.origin
     modules = pkgutil.iter_modules([str(Path(package.origin).parent / "async_support")])
-    return tuple(sorted(module.name for module in modules if not module.ispkg))
+    return tuple(sorted({module.name for module in modules if not module.ispkg} - WITHHELD.keys()))
 
 
 def exchange_id(kind: str) -> str:
     name = kind.partition(":")[2]
+    if name in WITHHELD:
+        raise Unsupported(f"{name.capitalize()} is not offered, because {WITHHELD[name]}.")
     if name not in exchange_ids():
         raise Unsupported(f"ccxt knows no exchange “{name}”. A kind looks like ccxt:okx.")
     return name
@@ -59,6 +63,7 @@ def new_exchange(
     exchange.ssl_context = True  # Spares it loading certificates that our session already has.
     exchange.options = exchange.deep_extend(exchange.options, quirks.options)
     quirks.adapt(exchange)
+    guard_requests(exchange)
     if config.test_mode:
         if not quirks.has_test_mode(exchange):
             raise Unsupported(f"{exchange.name} has no test environment.")

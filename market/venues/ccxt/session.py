@@ -1,4 +1,4 @@
-"""One ccxt instance for REST calls, under our throttle, clock and error rules."""
+"""One ccxt instance for REST calls, under our budget, clock and error rules."""
 
 import asyncio
 import math
@@ -11,20 +11,24 @@ from typing import Any
 from weakref import WeakSet
 
 from market.venues.base import Clock, Credentials, VenueConfig
+from market.venues.budget.priority import Priority, at_priority, current_priority
+from market.venues.ccxt.budget.meter import Meter
 from market.venues.ccxt.failures import translate
 from market.venues.ccxt.library import exchange_id, new_exchange
 from market.venues.ccxt.listing import Listing, load_listing
 from market.venues.ccxt.quirks import quirks_for
 from market.venues.ccxt.quirks.base import Exchange, Quirks
 from market.venues.ccxt.transport import Call, current_call, open_session
-from market.venues.errors import ClockSkew, Unreachable, VenueError
+from market.venues.errors import ClockSkew, Throttled, Unreachable, VenueError
 from market.venues.throttle import RateLimit, Throttle
 from market.venues.wire.values import BadMessage, required, to_time
 
+READ_WINDOW_SECONDS = 2
 READ_PATIENCE_SECONDS = 30.0
 WRITE_PATIENCE_SECONDS = 2.0
 CLOCK_SECONDS = 600.0
 CLOCK_PATIENCE_SECONDS = 3.0
+CLOCK_RETRY_SECONDS = 30.0
 PULSE_SECONDS = 2.0
 RELIST_RETRY_SECONDS = 60.0
 
@@ -40,13 +44,13 @@ class Session:
         self.credentials = credentials
         self.throttle = throttle
         self.clock = clock
+        self.meter = Meter(config, throttle)
         self.drops: defaultdict[str, deque[float]] = defaultdict(lambda: deque(maxlen=3))
         self._opening: asyncio.Task[None] | None = None
         self._instances: WeakSet[Exchange] = WeakSet()
         self._relist_after = 0.0
         self._clock_lock = asyncio.Lock()
         self._clock_read_at = -math.inf
-        self._answered_at = -math.inf
 
     @cached_property
     def quirks(self) -> Quirks:
@@ -66,7 +70,10 @@ class Session:
         return self.exchange
 
     async def _open(self) -> None:
-        with self.translating():
+        self.meter.adopt_running_loop()
+        # Others wait for this too, so it does not go at a backfill's pace.
+        is_exit = current_priority() is Priority.EXIT
+        with self.translating(), at_priority(Priority.EXIT if is_exit else Priority.ACCOUNT):
             credentials = None if self.quirks.is_checked else self.credentials
             self.listing = await load_listing(self.config, credentials)
             if self.exchange is None:
@@ -80,6 +87,7 @@ class Session:
         exchange = await asyncio.to_thread(new_exchange, self.config, self.credentials, self.clock)
         exchange.set_markets_from_exchange(self.listing.source)
         self._instances.add(exchange)
+        self.meter.attach(exchange)
         exchange.throttle = self._wait_for_turn
         exchange.session = open_session(self.config)
         return exchange
@@ -98,6 +106,7 @@ class Session:
     def translating(self, call: Call | None = None) -> Iterator[None]:
         """Lets only a `VenueError` out, with nothing of ccxt's chained to it."""
         call = call or Call()
+        call.meter = self.meter
         token = current_call.set(call)
         try:
             yield
@@ -115,7 +124,7 @@ class Session:
         with self.translating(call):
             result = await getattr(exchange, method)(*args)
             call.check_replies()
-        self._answered_at = time.monotonic()
+        self.meter.budget.answered_at = time.monotonic()
         return result
 
     async def ask(self, method: str, *args: object, paths: set[str] | None = None) -> Any:
@@ -138,19 +147,30 @@ class Session:
 
     async def measure_clock(self) -> None:
         exchange = await self.open()
+        if current_priority() is Priority.EXIT and self._clock_read_at > -math.inf:
+            return
         async with self._clock_lock:
             is_due = time.monotonic() - self._clock_read_at > CLOCK_SECONDS
             if is_due and exchange.has.get("fetchTime"):
                 # Without the venue's time, ours is the best there is.
-                with suppress(VenueError, TimeoutError, BadMessage):
-                    async with asyncio.timeout(CLOCK_PATIENCE_SECONDS):
-                        told = required(to_time(await self.read("fetchTime")))
-                    self.clock.observe(told.timestamp())
-                self._clock_read_at = time.monotonic()
+                with suppress(VenueError, BadMessage):
+                    await self._read_clock()
+
+    async def _read_clock(self) -> None:
+        good_for = CLOCK_SECONDS
+        try:
+            with at_priority(min(Priority.ORDER, current_priority())):
+                async with asyncio.timeout(CLOCK_PATIENCE_SECONDS):
+                    told = required(to_time(await self.read("fetchTime")))
+            self.clock.observe(told.timestamp())
+        except (Throttled, TimeoutError):
+            good_for = CLOCK_RETRY_SECONDS
+        finally:
+            self._clock_read_at = time.monotonic() - CLOCK_SECONDS + good_for
 
     async def pulse(self) -> None:
         """Return only on evidence that the venue answers: a reply just now, or a light request."""
-        if time.monotonic() - self._answered_at < PULSE_SECONDS / 2:
+        if time.monotonic() - self.meter.budget.answered_at < PULSE_SECONDS / 2:
             return
         if self.clock.offset_seconds is not None:
             await self.read("fetchTime")
@@ -160,15 +180,16 @@ class Session:
             raise Unreachable("The venue lists nothing to ask about.")
 
     async def _wait_for_turn(self, cost: float | None = None) -> None:
-        """Stands in for ccxt's limiter, which knows only one instance, at the same rate."""
+        """Stands in for ccxt's limiter, which would make a cancel queue behind the polls."""
+        if not self.meter.tariff.paces_each_key:
+            return
         call = current_call.get()
         is_write = bool(call and call.is_write)
-        # The checked exchanges count orders apart from reads, so that no order waits for a poll.
-        is_apart = is_write and self.quirks.is_checked
-        window_seconds = 1 if is_apart else self.quirks.read_window_seconds
+        reads = "exit reads" if current_priority() is Priority.EXIT else "requests"
+        window_seconds = 1 if is_write else READ_WINDOW_SECONDS
         unit_seconds = self.listing.source.rateLimit / 1000
         units = max(1, int(window_seconds / unit_seconds))
-        limit = RateLimit("writes" if is_apart else "requests", units, units * unit_seconds)
+        limit = RateLimit("writes" if is_write else reads, units, units * unit_seconds)
         deadline = time.monotonic() + (
             WRITE_PATIENCE_SECONDS if is_write else READ_PATIENCE_SECONDS
         )

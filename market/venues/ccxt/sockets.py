@@ -6,17 +6,17 @@ everywhere. Throwing the instance away is the one reset that works on every exch
 
 import asyncio
 import logging
+import math
 import time
 from collections.abc import Awaitable, Callable, Coroutine, Sequence
 from contextlib import suppress
-from typing import Any, NoReturn, Protocol
+from typing import Any, NoReturn, Protocol, cast
 
 from market.venues.ccxt.quirks.base import Exchange
 from market.venues.ccxt.session import Session, swallow
 from market.venues.errors import Unreachable, VenueError
 from market.venues.links import OPEN_SECONDS
 from market.venues.stream import together
-from market.venues.throttle import RateLimit
 from market.venues.wire.sockets import CLOSE_SECONDS
 from market.venues.wire.values import BadMessage
 
@@ -83,18 +83,23 @@ class _Sockets:
         self._listener = listener
         self._heard_at: dict[Any, float] = {}  # By ccxt's client, which is one socket.
         self._frames = 0
+        self._dials = 0
+        self._dialled_at = math.inf
         self._failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         self._leftovers: set[asyncio.Future[Any] | asyncio.TimerHandle] = set()
 
     async def run(self, watchers: Sequence[Watcher], upkeep: Upkeep | None) -> None:
         session = self._session
-        await session.throttle.wait(RateLimit("dials", session.quirks.dials_per_second, 1))
         with session.translating():
             exchange = await session.new_instance()
             try:
                 self._harness(exchange)
+                # Ahead of the watchers, since they sign a login that may not grow old.
+                await self._pay_for_dial()
                 jobs = [self._repeat(watcher, exchange) for watcher in watchers]
                 jobs += [upkeep(exchange)] if upkeep else []
+                if session.meter.tariff.open_sockets:
+                    jobs.append(session.meter.keep_socket_counted())
                 await together(*jobs, self._listen(exchange), self._wait_for_failure())
             except asyncio.CancelledError:
                 if (task := asyncio.current_task()) and task.cancelling():
@@ -103,6 +108,15 @@ class _Sockets:
                 raise Unreachable("The venue closed the connection.") from None
             finally:
                 await self._close(exchange)
+
+    async def _pay_for_dial(self) -> None:
+        self._dialled_at = math.inf
+        await self._session.meter.dial()
+        self._dialled_at = time.monotonic()
+
+    def _fail(self, error: Exception) -> None:
+        if not self._failure.done():
+            self._failure.set_exception(error)
 
     async def _wait_for_failure(self) -> None:
         await self._failure
@@ -120,14 +134,14 @@ class _Sockets:
 
     async def _listen(self, exchange: Exchange) -> None:
         """ccxt pings too seldom, and on some exchanges takes its own ping for the answer."""
-        started = vouched_at = time.monotonic()
+        vouched_at = time.monotonic()
         opened_at: dict[Any, float] = {}
         pinged_at: dict[Any, float] = {}
         while True:
             await asyncio.sleep(LOOK_SECONDS if self.has_answered else LOOK_SECONDS / 5)
             now = time.monotonic()
             clients = [client for client in self._heard_at if client.connection is not None]
-            if not clients and now - started > OPEN_SECONDS:
+            if not clients and now - self._dialled_at > OPEN_SECONDS:
                 raise Unreachable("The venue did not answer the connection.")
             for client in clients:
                 heard_at = self._heard_at[client]
@@ -174,15 +188,24 @@ class _Sockets:
         exchange.route_message = lambda client, frame: tap(frame) and route(client, frame)
 
     def _harness_client(self, client: Any) -> None:
-        handle, make_future = client.handle_message, client.future
+        handle, make_future, dial = client.handle_message, client.future, client.open
+
+        async def dial_within_budget(*args: object) -> None:
+            self._dials += 1
+            if self._dials > 1:
+                self._leftovers.add(cast(asyncio.Task[None], asyncio.current_task()))
+                try:
+                    await self._pay_for_dial()
+                except VenueError as error:
+                    return self._fail(error)
+            await dial(*args)
 
         def handle_message(message: object) -> None:
             self._frames += 1
             try:
                 self._read(handle, message)
             except Exception as error:
-                if not self._failure.done():
-                    self._failure.set_exception(error)
+                self._fail(error)
             else:  # A refusal is no sign that the stream works.
                 self._heard_at[client] = time.monotonic()
 
@@ -193,6 +216,7 @@ class _Sockets:
             return made
 
         client.handle_message, client.future = handle_message, future
+        client.open = dial_within_budget
 
     def _read(self, handle: Callable[[object], None], message: object) -> None:
         """Left to itself, ccxt stops reading the socket after one exception."""

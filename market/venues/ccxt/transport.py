@@ -3,18 +3,33 @@
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from http import HTTPStatus
+from typing import Any
 
 import aiohttp
 import msgspec
 from yarl import URL
 
 from market.venues.base import VenueConfig
-from market.venues.errors import Unreachable
-from market.venues.wire.http import KEEP_ALIVE_SECONDS, is_loopback, ssl_context
+from market.venues.budget.host import Charges
+from market.venues.ccxt.budget.meter import Meter
+from market.venues.ccxt.budget.tariffs import Endpoint
+from market.venues.ccxt.guard.endpoints import is_read
+from market.venues.ccxt.guard.fees import refuse_fees, switch_off_fees
+from market.venues.ccxt.guard.frames import guard_sockets
+from market.venues.ccxt.quirks.base import Exchange
+from market.venues.errors import Unreachable, WriteRefused
+from market.venues.wire.http import KEEP_ALIVE_SECONDS, ssl_context
+from market.venues.wire.proxy import chosen_proxy, system_proxy
 from market.venues.wire.values import BadMessage
+from market.venues.writes import is_write_asked_for
 
 # The longest lists of markets run to tens of megabytes.
 LARGEST_REPLY_BYTES = 64 * 2**20
+NOT_CONNECTED = (
+    aiohttp.ClientConnectorError,
+    aiohttp.ConnectionTimeoutError,
+    aiohttp.ClientHttpProxyError,
+)
 
 
 @dataclass
@@ -27,6 +42,7 @@ class Call:
     is_garbled: bool = False  # A reply was not JSON.
     body: str = ""  # Of the last reply.
     paths: set[str] = field(default_factory=set)
+    meter: Meter | None = None
 
     def check_replies(self) -> None:
         """ccxt reads an error page as an empty list, or as an order with no id."""
@@ -35,6 +51,40 @@ class Call:
 
 
 current_call: ContextVar[Call | None] = ContextVar("current_call", default=None)
+# Set while a request that was let through is on its way, to what it was charged.
+_cleared: ContextVar[Charges | None] = ContextVar("cleared", default=None)
+
+
+def guard_requests(exchange: Exchange) -> None:
+    """Make each request pass the write guard and the budget, before it is signed."""
+    fetch = exchange.fetch2
+
+    async def fetch_if_cleared(
+        path: str,
+        api: Any = ("public",),
+        method: str = "GET",
+        params: Any = None,
+        config: Any = None,
+    ) -> Any:
+        call, params, config = current_call.get() or Call(), params or {}, config or {}
+        if is_write := not is_read(exchange.id, method, path):
+            if not (call.is_write and is_write_asked_for()):
+                raise WriteRefused(
+                    f"Not sent: ccxt tried {method} {path}, which could change the account."
+                )
+            refuse_fees(path, params)
+        cost = exchange.calculate_rate_limiter_cost(api, method, path, params, config)
+        endpoint = Endpoint("/".join(api), method, path, params, 1 if cost is None else cost)
+        charges = await call.meter.pay(exchange, endpoint, is_write=is_write) if call.meter else {}
+        token = _cleared.set(charges)
+        try:
+            return await fetch(path, api, method, params, config)
+        finally:
+            _cleared.reset(token)
+
+    exchange.fetch2 = fetch_if_cleared
+    switch_off_fees(exchange)
+    guard_sockets(exchange)
 
 
 class _CappedResponse(aiohttp.ClientResponse):
@@ -63,12 +113,18 @@ def open_session(config: VenueConfig) -> aiohttp.ClientSession:
     ) -> aiohttp.ClientResponse:
         if only and (request.url.host, request.url.port) != (only.host, only.port):
             raise Unreachable(f"ccxt tried {request.url.host}, which is not the venue's address.")
-        call = current_call.get() or Call()
+        call, charges = current_call.get() or Call(), _cleared.get()
+        if charges is None and request.method != "GET":
+            raise WriteRefused("Not sent: ccxt tried a request that it does not declare.")
+        if call.meter:
+            call.meter.budget.refuse_if_paused()
+        if proxy := chosen_proxy(str(request.url)) or system_proxy(str(request.url)):
+            request.update_proxy(URL(proxy), None, None)
         left_before, call.may_have_left = call.may_have_left, True
         call.paths.add(request.url.path)
         try:
             response = await send(request)
-        except (aiohttp.ClientConnectorError, aiohttp.ConnectionTimeoutError):
+        except NOT_CONNECTED:
             call.may_have_left = left_before
             raise
         except (aiohttp.ClientOSError, aiohttp.ServerDisconnectedError):
@@ -76,6 +132,11 @@ def open_session(config: VenueConfig) -> aiohttp.ClientSession:
                 raise aiohttp.ClientConnectionError from None
             raise
         call.status = max(response.status, call.status or 0)
+        if call.meter:
+            await call.meter.hear(charges or {}, response.status, response.headers)
+            if response.status in call.meter.tariff.pause_seconds and not call.is_write:
+                response.close()
+                call.meter.budget.refuse_if_paused()
         if 300 <= response.status < 400:
             response.close()
             raise aiohttp.ClientConnectionError
@@ -85,5 +146,4 @@ def open_session(config: VenueConfig) -> aiohttp.ClientSession:
         connector=aiohttp.TCPConnector(ssl=ssl_context(), keepalive_timeout=KEEP_ALIVE_SECONDS),
         middlewares=(guard,),
         response_class=_CappedResponse,
-        trust_env=not is_loopback(config.rest_url),
     )

@@ -20,7 +20,7 @@ from market.venues.errors import (
     VenueError,
 )
 from market.venues.throttle import RateLimit, Throttle
-from market.venues.wire.http import Http, Reply
+from market.venues.wire.http import GuardedHttp, Reply
 from market.venues.wire.values import (
     BadMessage,
     as_dict,
@@ -80,7 +80,8 @@ class Rest:
         self, url: str, credentials: Credentials | None, throttle: Throttle, clock: Clock
     ) -> None:
         self._url = url
-        self._http = Http(url)
+        self.budget = throttle.budget_at(url)
+        self._http = GuardedHttp(url, self.budget)
         self._keys = {name: credentials[name].strip() if credentials else "" for name in FIELDS}
         for value in self._keys.values():  # Trimmed, they are spelled anew.
             register_secret(value)

@@ -1,20 +1,22 @@
 """HTTP that tells a write that never left from one whose outcome is unknown."""
 
 import asyncio
-import ipaddress
 import ssl
 from collections.abc import Awaitable, Callable, Mapping
 from contextlib import suppress
 from email.utils import parsedate_to_datetime
 from functools import cache
 from typing import Any
-from urllib.parse import urlsplit
 
 import httpx
 import msgspec
 
+from market.venues.budget.host import Budget, Charges, retry_after
 from market.venues.errors import OutcomeUnknown, Throttled, Unreachable
+from market.venues.wire.proxy import chosen_proxy
+from market.venues.wire.proxy import is_loopback as is_loopback
 from market.venues.wire.values import LARGEST_REPLY_BYTES, BadMessage, decode_json, inflate
+from market.venues.writes import require_asked_for
 
 REQUEST_SECONDS = 10.0
 READ_RETRY_SECONDS = (0.2, 0.6)
@@ -23,14 +25,6 @@ KEEP_ALIVE_SECONDS = 2.0
 
 # Runs before each attempt: the place to wait for the throttle and then to sign.
 Prepare = Callable[[], Awaitable[Mapping[str, str]]]
-
-
-def is_loopback(url: str) -> bool:
-    try:
-        host = urlsplit(url).hostname or ""
-        return host == "localhost" or ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return False
 
 
 @cache
@@ -129,21 +123,50 @@ class Http:
             # Only the type: the text of these errors can quote a header.
             cause = f"The connection to the venue failed ({type(error).__name__})"
             raise _Failure(cause, may_have_left) from None
-        if reply.status == 429:
-            raise Throttled("The venue says there were too many requests. Try again shortly.")
+        if reply.status in (418, 429):
+            raise await self._throttled(reply)
         if reply.status == 408 or reply.status // 100 not in (2, 4):
             raise _Failure(f"The venue answered HTTP {reply.status}", True)
         return reply
 
+    async def _throttled(self, reply: Reply) -> Throttled:
+        return Throttled("The venue says there were too many requests. Try again shortly.")
+
     def _connected(self) -> httpx.AsyncClient:
         self._client = self._client or httpx.AsyncClient(
             verify=ssl_context(),
+            proxy=chosen_proxy(self._base_url),
             trust_env=not is_loopback(self._base_url),
             timeout=None,
             limits=httpx.Limits(max_connections=100, keepalive_expiry=KEEP_ALIVE_SECONDS),
             headers={"Accept-Encoding": "gzip"},
         )
         return self._client
+
+
+class GuardedHttp(Http):
+    """For adapters: it draws on the host's budget, and writes only when that was asked for."""
+
+    def __init__(self, base_url: str, budget: Budget, charges: Charges | None = None) -> None:
+        super().__init__(base_url)
+        self._budget = budget
+        self._charges = charges or {}
+
+    async def _send(self, method: str, target: str, body: bytes, prepare: Prepare | None) -> Reply:
+        if is_write := method != "GET":
+            require_asked_for(f"{method} {target.partition('?')[0]}")
+
+        async def prepare_within_budget() -> Mapping[str, str]:
+            await self._budget.spend(self._charges, is_write=is_write)
+            headers = await prepare() if prepare else {}
+            self._budget.refuse_if_paused()  # `prepare` may have waited long.
+            return headers
+
+        return await super()._send(method, target, body, prepare_within_budget)
+
+    async def _throttled(self, reply: Reply) -> Throttled:
+        pause = await self._budget.start_pause(reply.status, retry_after(reply.headers))
+        return Throttled(str(pause))
 
 
 class _Failure(Exception):

@@ -7,8 +7,10 @@ from contextlib import asynccontextmanager, suppress
 from websockets.asyncio.client import ClientConnection, connect
 from websockets.exceptions import ConnectionClosed, InvalidStatus, WebSocketException
 
-from market.venues.errors import Throttled, Unreachable
-from market.venues.wire.http import REQUEST_SECONDS, is_loopback, ssl_context
+from market.venues.budget.host import retry_after
+from market.venues.errors import DialRefused, Unreachable
+from market.venues.wire.http import REQUEST_SECONDS, ssl_context
+from market.venues.wire.proxy import chosen_proxy, is_loopback
 
 LARGEST_FRAME_BYTES = 4 * 2**20
 CLOSE_SECONDS = 0.2
@@ -28,7 +30,7 @@ async def open_socket(
             return await _ConnectWithoutRedirects(
                 url,
                 additional_headers=headers,
-                proxy=None if is_loopback(url) else True,
+                proxy=None if is_loopback(url) else chosen_proxy(url) or True,
                 ssl=ssl_context() if url.lower().startswith("wss:") else None,
                 open_timeout=REQUEST_SECONDS,
                 ping_interval=None,
@@ -62,8 +64,10 @@ async def socket_errors() -> AsyncIterator[None]:
         raise Unreachable("The venue closed the connection.") from None
     except InvalidStatus as error:
         status = error.response.status_code
-        kind = Throttled if status == 429 else Unreachable
-        raise kind(f"The venue's socket answered HTTP {status}.") from None
+        cause = f"The venue's socket answered HTTP {status}."
+        if status in (418, 429):
+            raise DialRefused(cause, status, retry_after(error.response.headers)) from None
+        raise Unreachable(cause) from None
     except (WebSocketException, OSError, EOFError) as error:
         cause = getattr(error, "strerror", None) or type(error).__name__
         if isinstance(error, ConnectionRefusedError):

@@ -9,9 +9,10 @@ from msgspec import structs
 
 from market.types import Candle, Instrument, Ticker, Trade
 from market.venues.base import Clock
+from market.venues.budget.host import Limit
 from market.venues.errors import NotAvailable, Rejected, Unreachable
 from market.venues.throttle import RateLimit, Throttle
-from market.venues.wire.http import Http, Reply
+from market.venues.wire.http import GuardedHttp, Reply
 from market.venues.wire.values import BadMessage, as_dict, as_list, readable_rows, reading
 from market.venues.xt import parse
 from market.venues.xt.parse import Row
@@ -20,7 +21,7 @@ logger = logging.getLogger(__name__)
 
 XT_PREFIX = "/future/market/v1/public"
 # XT locks an address out for ten minutes past 1,000 a minute.
-REQUESTS = RateLimit("xt", 900, 60)
+REQUESTS = Limit("requests", 1000, 60)
 FUNDING_REQUESTS = RateLimit("xt-funding", 1, 1)
 TRADES_FETCHED = 50
 
@@ -60,7 +61,8 @@ def payload(reply: Reply) -> Any:
 class XtRest:
     def __init__(self, url: str, throttle: Throttle, clock: Clock) -> None:
         self._url = base_url(url)
-        self._http = Http(self._url)
+        self.budget = throttle.budget_at(self._url)
+        self._http = GuardedHttp(self._url, self.budget, {REQUESTS: 1})
         self._throttle = throttle
         self._clock = clock
 
@@ -119,11 +121,7 @@ class XtRest:
         if not self._url:
             raise NotAvailable("No REST address is set for this venue.")
         target = f"/{path}?{urlencode(query)}" if query else f"/{path}"
-        reply = await self._http.read(target, self._wait_for_turn)
+        reply = await self._http.read(target)
         if reply.server_time is not None:
             self._clock.observe(reply.server_time)
         return payload(reply)
-
-    async def _wait_for_turn(self) -> dict[str, str]:
-        await self._throttle.wait(REQUESTS)
-        return {}

@@ -44,8 +44,6 @@ class Quirks:
     margin_mode_is_per_order = False
     spot_market_buys_count_base = False
     book_depth = 100
-    read_window_seconds = 2
-    dials_per_second = 3
     account_poll_seconds = 5
     page_size: int | None = None
     history_days: int | None = None  # How far back the exchange looks when given no start.
@@ -216,7 +214,6 @@ class Checked(Quirks):
         ("IOC", "Immediate or cancel"),
         ("FOK", "Fill or kill"),
     )
-    dials_per_second = 10
     streams_fills = True
     unlisted_orders = ""
 

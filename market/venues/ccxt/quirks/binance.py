@@ -17,7 +17,6 @@ class BinanceUsdm(Checked):
         "fetchOpenOrders": {"warnWithoutSymbol": False},
         "watchTrades": {"name": "aggTrade"},  # What the snapshot lists too, so that they overlap.
     }
-    read_window_seconds = 10  # Binance counts by the minute, and one read can weigh 40.
     account_poll_seconds = 10
     page_size = 500
     history_days = 7

@@ -27,7 +27,6 @@ class Okx(Checked):
     }
     margin_mode_is_per_order = True
     spot_market_buys_count_base = True
-    dials_per_second = 3
     page_size = 100
     history_days = 7
     stop_kinds = {"stop": {"trigger": True}}

@@ -8,6 +8,7 @@ from market.venues.base import Credentials, VenueConfig
 from market.venues.ccxt import account_feed, follower, sockets
 from market.venues.ccxt.adapter import CcxtAdapter
 from market.venues.throttle import Throttle
+from tests.budget import Bottomless
 from tests.market.venues.ccxt.replay import KEYS, Replay
 
 
@@ -48,6 +49,8 @@ def brisk(monkeypatch):
 
 
 class Unlimited(Throttle):
+    tally_class = Bottomless
+
     async def reserve(self, limit, patience_seconds):
         return 0
 
