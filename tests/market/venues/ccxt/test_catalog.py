@@ -34,7 +34,8 @@ def test_the_checked_exchanges_come_first_and_every_other_follows():
     offers = CcxtAdapter.offers()
     assert [offer.label for offer in offers if offer.checked] == [o.label for o in offers[:4]]
     assert [offer.label for offer in offers[:4]] == ["XT", "Binance USD-M", "Bybit", "OKX"]
-    assert sorted(offer.kind[5:] for offer in offers) == sorted(ccxt.async_support.exchanges)
+    safe = set(ccxt.async_support.exchanges) - {"lighter", "polymarket"}
+    assert sorted(offer.kind[5:] for offer in offers) == sorted(safe)
 
 
 def test_capabilities_follow_each_exchange():
