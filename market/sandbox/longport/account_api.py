@@ -4,22 +4,18 @@ import json
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 from aiohttp import web
 
-from market.sandbox.engine import BUY, SELL, Account, Reason, Refused, to_decimal
+from market.sandbox.engine import Account, Reason, Refused
 from market.sandbox.face import Face
 from market.sandbox.longport import account_rows as rows
-from market.sandbox.longport import gate
+from market.sandbox.longport import gate, money_rows, order_api
 from market.sandbox.longport.account_rows import Row
 from market.sandbox.longport.catalogue import MICROSECONDS, midnight
-from market.sandbox.longport.gate import Denied
+from market.sandbox.longport.gate import BAD_REQUEST, ORDER_REFUSED, Denied
 
 HISTORY_ROWS, HISTORY_SECONDS = 1000, 90 * 86_400
-REPEAT_MICROSECONDS = 600 * MICROSECONDS
-# The venue does not publish its codes for refused orders. These are the sandbox's own.
-BAD_REQUEST, ORDER_REFUSED = 400001, 602001
 WORDS = {
     Reason.BAD_PRICE: "The price does not fit the spread table",
     Reason.BELOW_LOT: "The quantity is below one board lot",
@@ -62,6 +58,8 @@ class AccountApi:
             "GET /v1/socket/token": lambda call: self._socket_token(call.account),
             "GET /v1/asset/account": lambda call: {"list": [rows.cash(_at_home(call, False))]},
             "GET /v1/asset/stock": _holdings,
+            "GET /v1/asset/cashflow": _cash_flow,
+            "GET /v1/asset/exchange_rates": _rates,
             "GET /v1/us/assets/overview": lambda call: rows.us_overview(_at_home(call, True)),
             "GET /v1/trade/order/today": partial(self._orders, today=True),
             "GET /v1/trade/order/history": partial(self._orders, today=False),
@@ -92,65 +90,38 @@ class AccountApi:
         return time / MICROSECONDS >= midnight("HK", self._engine.clock.now()).timestamp()
 
     def _orders(self, call: Call, *, today: bool) -> Row:
-        orders = reversed(call.account.orders.values())
-        chosen = (o for o in orders if self._is_today(o.updated) == today)
+        unfired = [stop for stop in call.account.stops.values() if stop.child is None]
+        orders: list[rows.Listed] = [*call.account.orders.values(), *unfired]
+        orders.sort(key=lambda order: order.created)
+        chosen = (o for o in reversed(orders) if self._is_today(o.updated) == today)
         found = call.matching(map(rows.listed_order, chosen))
         return {"orders": found} if today else self._page(call, "orders", "submitted_at", found)
 
     def _fills(self, call: Call, *, today: bool) -> Row:
         chosen = (f for f in reversed(call.account.fills) if self._is_today(f.time) == today)
         found = call.matching(map(rows.fill, chosen))
+        if gate.is_american(call.account) and not today:
+            found = [{name: row[name] for name in row.keys() - {"side"}} for row in found]
         return {"trades": found} if today else self._page(call, "trades", "trade_done_at", found)
 
     def _page(self, call: Call, name: str, time_field: str, found: list[Row]) -> Row:
-        end = int(call.request.query.get("end_at", self._engine.clock.now() // MICROSECONDS))
-        start = int(call.request.query.get("start_at", end - HISTORY_SECONDS))
+        query, now = call.request.query, self._engine.clock.now() // MICROSECONDS
+        usual_end = int(query["start_at"]) + HISTORY_SECONDS if "start_at" in query else now
+        end = int(query.get("end_at", usual_end))
+        start = int(query.get("start_at", end - HISTORY_SECONDS))
         found = [row for row in found if start <= int(row[time_field]) <= end]
         return {name: found[:HISTORY_ROWS], "has_more": len(found) > HISTORY_ROWS}
 
     def _submit(self, call: Call) -> Row:
-        fields, now = call.json(), self._engine.clock.now()
-        seen: dict[str, tuple[int, Row]] = call.account.extra.setdefault("request_ids", {})
-        while seen and now - seen[oldest := next(iter(seen))][0] > REPEAT_MICROSECONDS:
-            del seen[oldest]
-        if (request_id := fields.get("client_request_id")) in seen:
-            return seen[request_id][1]
-        kind = _one_of(fields, "order_type", "LO", "ELO", "MO")
-        extra: dict[str, Any] = {
-            "order_type": kind,
-            "time_in_force": _one_of(fields, "time_in_force", "Day", "GTC"),
-        }
-        if "outside_rth" in fields:
-            extra["outside_rth"] = _one_of(fields, "outside_rth", "RTH_ONLY", "ANY_TIME")
-        order = self._engine.place(
-            call.account,
-            fields["symbol"],
-            {"Buy": BUY, "Sell": SELL}[fields["side"]],
-            to_decimal(fields["submitted_quantity"], Reason.BAD_QUANTITY),
-            None if kind == "MO" else to_decimal(fields["submitted_price"], Reason.BAD_PRICE),
-            client_id=fields.get("remark", "")[:255],
-            extra=extra,
-        )
-        if request_id:
-            seen[request_id] = now, {"order_id": order.id}
-        return {"order_id": order.id}
+        return {"order_id": order_api.submit(self._engine, call.account, call.json())}
 
     def _replace(self, call: Call) -> Row:
-        fields = call.json()
-        price = to_decimal(fields["price"], Reason.BAD_PRICE) if "price" in fields else None
-        quantity = to_decimal(fields["quantity"], Reason.BAD_QUANTITY)
-        self._engine.amend(call.account, fields["order_id"], quantity, price)
+        order_api.replace(self._engine, call.account, call.json())
         return {}
 
     def _withdraw(self, call: Call) -> Row:
-        self._engine.cancel(call.account, call.request.query["order_id"])
+        order_api.withdraw(self._engine, call.account, call.request.query["order_id"])
         return {}
-
-
-def _one_of(fields: dict[str, str], name: str, *allowed: str) -> str:
-    if fields[name] not in allowed:
-        raise ValueError(f"the sandbox takes {' or '.join(allowed)} as {name}")
-    return fields[name]
 
 
 def _at_home(call: Call, american: bool) -> Account:
@@ -162,4 +133,21 @@ def _at_home(call: Call, american: bool) -> Account:
 def _holdings(call: Call) -> Row:
     account = _at_home(call, False)
     held = call.matching(rows.holding(account, position) for position in account.open_positions())
-    return {"list": [{"account_channel": "lb", "stock_info": held}]}
+    channel = "lb" if account.extra.get("is_real") else "lb_papertrading"
+    return {"list": [{"account_channel": channel, "stock_info": held}]}
+
+
+def _cash_flow(call: Call) -> Row:
+    query = call.request.query
+    start, end = int(query["start_time"]), int(query["end_time"])
+    page, size = int(query.get("page", 1)), int(query.get("size", 50))
+    if page < 1 or not 1 <= size <= 10_000:
+        raise ValueError("page counts from 1, and size runs from 1 to 10000")
+    ledger = reversed(_at_home(call, False).ledger)
+    chosen = [entry for entry in ledger if start <= entry.time // MICROSECONDS <= end]
+    return {"list": [money_rows.flow(entry) for entry in chosen[(page - 1) * size : page * size]]}
+
+
+def _rates(call: Call) -> Row:
+    _at_home(call, False)
+    return {"exchanges": money_rows.exchange_rates()}

@@ -3,10 +3,28 @@
 from decimal import Decimal
 from typing import Any
 
-from market.sandbox.engine import BUY, Account, Fill, Order, Position, Status, plain
+from market.sandbox.engine import (
+    BUY,
+    ZERO,
+    Account,
+    Fill,
+    Order,
+    Position,
+    Status,
+    Stop,
+    StopKind,
+    StopStatus,
+    plain,
+)
 from market.sandbox.longport.catalogue import MICROSECONDS, region
 
 Row = dict[str, Any]
+Listed = Order | Stop
+STOP_STATUSES = {
+    StopStatus.WAITING: "VarietiesNotReported",
+    StopStatus.CANCELLED: "CanceledStatus",
+    StopStatus.FAILED: "RejectedStatus",
+}
 HKD_PER = {"USD": Decimal("7.8")}
 
 
@@ -14,32 +32,71 @@ def _seconds(time: int) -> str:
     return str(time // MICROSECONDS)
 
 
-def _side(order: Order) -> str:
+def _side(order: Listed) -> str:
     return "Buy" if order.side == BUY else "Sell"
 
 
-def _status(order: Order) -> str:
+def _status(order: Listed) -> str:
+    if isinstance(order, Stop):
+        return STOP_STATUSES[order.status]
     if order.status is Status.FILLED:
         return "FilledStatus"
     if order.status is Status.CANCELLED:
         return "PartialWithdrawal" if order.filled else "CanceledStatus"
+    if order.extra.get("is_between_sessions"):
+        return "ExpiredStatus"
     return "PartialFilledStatus" if order.filled else "NewStatus"
 
 
-def _order(order: Order, prefix: str) -> Row:
-    unused = ("msg", "trigger_price", "trailing_amount", "trailing_percent", "limit_offset")
+def _decimals(price: Decimal | None) -> str:
+    return f"{price:.3f}" if price else ""
+
+
+def condition(stop: Stop) -> Row:
+    """The fields that a conditional order has, and keeps once it has fired."""
+    if stop.kind is StopKind.TRAILING:
+        kind = "TSLPPCT" if stop.trail_percent else "TSLPAMT"
+    else:
+        kind = "LIT" if stop.price else "MIT"
+    return {
+        "order_type": kind,
+        "remark": stop.client_id,
+        "submitted_at": _seconds(stop.created),
+        "trigger_price": _decimals(stop.trigger),
+        "trailing_percent": _decimals(stop.trail_percent),
+        "trailing_amount": _decimals(stop.trail_distance),
+    }
+
+
+def _progress(order: Listed) -> Row:
+    if isinstance(order, Order):
+        fired = {"trigger_status": "RELEASED", "trigger_at": _seconds(order.created)}
+        return {
+            "order_id": order.venue_id,
+            "executed_quantity": plain(order.filled),
+            "executed_price": plain(order.average_price),
+            **(order.extra["condition"] | fired if order.stop_id else {}),
+        }
     return {
         "order_id": order.id,
+        "executed_quantity": "0",
+        "executed_price": "0",
+        **condition(order),
+        **({"trigger_status": "RELEASED", "msg": str(order.refusal)} if order.refusal else {}),
+    }
+
+
+def _order(order: Listed, prefix: str) -> Row:
+    unused = ("msg", "trigger_price", "trailing_amount", "trailing_percent", "limit_offset")
+    return {
         "symbol": order.instrument.symbol,
         "stock_name": order.instrument.extra["name"],
         "side": _side(order),
         "order_type": order.extra.get("order_type", "LO" if order.price else "MO"),
         "currency": order.instrument.currency,
         "status": _status(order),
-        f"{prefix}quantity": plain(order.quantity),
-        f"{prefix}price": f"{order.price:.3f}" if order.price else "",
-        "executed_quantity": plain(order.filled),
-        "executed_price": plain(order.average_price),
+        f"{prefix}quantity": plain(order.quantity or ZERO),
+        f"{prefix}price": _decimals(order.price),
         "submitted_at": _seconds(order.created),
         "updated_at": _seconds(order.updated),
         "tag": "Normal",
@@ -47,10 +104,11 @@ def _order(order: Order, prefix: str) -> Row:
         "trigger_status": "NOT_USED",
         "trigger_at": "0",
         **dict.fromkeys(unused, ""),
+        **_progress(order),
     }
 
 
-def listed_order(order: Order) -> Row:
+def listed_order(order: Listed) -> Row:
     usual_hours = "RTH_ONLY" if region(order.instrument.symbol) == "US" else "UnknownOutsideRth"
     return {
         **_order(order, ""),
@@ -62,7 +120,7 @@ def listed_order(order: Order) -> Row:
     }
 
 
-def pushed_order(account: Account, order: Order) -> Row:
+def pushed_order(account: Account, order: Listed) -> Row:
     latest = account.fills[-1] if account.fills and account.fills[-1].order is order else None
     return {
         **_order(order, "submitted_"),
@@ -74,7 +132,7 @@ def pushed_order(account: Account, order: Order) -> Row:
 
 def fill(made: Fill) -> Row:
     return {
-        "order_id": made.order.id,
+        "order_id": made.order.venue_id,
         "trade_id": made.id,
         "symbol": made.order.instrument.symbol,
         "trade_done_at": _seconds(made.time),
@@ -92,6 +150,7 @@ def cash(account: Account) -> Row:
         "currency": "HKD",
         **dict.fromkeys(("total_cash", "net_assets", "buy_power"), total),
         **dict.fromkeys((*unlent, "margin_call", "risk_level"), "0"),
+        **account.extra.get("risk", {}),
         "frozen_transaction_fees": [],
         "cash_infos": [
             {
@@ -121,7 +180,7 @@ def holding(account: Account, position: Position) -> Row:
 
 
 def us_overview(account: Account) -> Row:
-    return {
+    overview = {
         "currency": "USD",
         "cash_buy_power": plain(account.balance("USD").available),
         "cash_list": [
@@ -146,3 +205,4 @@ def us_overview(account: Account) -> Row:
             for position in account.open_positions()
         ],
     }
+    return {name: value for name, value in overview.items() if value != []}

@@ -7,11 +7,11 @@ from typing import Any
 
 from aiohttp import web
 
-from market.sandbox.engine import Account, Engine, Instrument, Market, Order, Trade
+from market.sandbox.engine import Account, Engine, Instrument, Market, Order, Stop, Trade
 from market.sandbox.face import Face
 from market.sandbox.longport import catalogue, gate
-from market.sandbox.longport.account_api import ORDER_REFUSED, AccountApi
-from market.sandbox.longport.account_rows import pushed_order
+from market.sandbox.longport.account_api import AccountApi
+from market.sandbox.longport.account_rows import Listed, condition, pushed_order
 from market.sandbox.longport.codec import Body, Fields
 from market.sandbox.longport.quote_api import SESSIONS, QuoteApi
 from market.sandbox.longport.sessions import SESSION_EXPIRED, Commands, Sessions
@@ -47,7 +47,7 @@ class LongportFace(Face):
         ]
 
     def refusal(self, code: int | str | None, message: str) -> web.Response:
-        return gate.reply(self, code=int(code or ORDER_REFUSED), message=message)
+        return gate.reply(self, code=int(code or gate.ORDER_REFUSED), message=message)
 
     def timeout_reply(self) -> web.Response:
         return self.refusal(500000, "internal error")
@@ -67,6 +67,9 @@ class LongportFace(Face):
             "set_period": self._set_period,
             "entitle": self._entitle,
             "expire_token": self._expire_token,
+            "make_real": self._make_real,
+            "set_risk": self._set_risk,
+            "between_sessions": self._between_sessions,
         }
 
     def on_book(self, market: Market) -> None:
@@ -78,7 +81,15 @@ class LongportFace(Face):
     def on_ticker(self, market: Market) -> None:
         self._quotes.push_quote(market)
 
+    def on_stop(self, account: Account, stop: Stop) -> None:
+        if stop.child is None:  # From then on, its order stands for it.
+            stop.extra |= {"venue_id": stop.id, "condition": condition(stop)}
+            self._push_order(account, stop)
+
     def on_order(self, account: Account, order: Order) -> None:
+        self._push_order(account, order)
+
+    def _push_order(self, account: Account, order: Listed) -> None:
         def frame() -> bytes:
             event = json.dumps({"event": "order_changed_lb", "data": pushed_order(account, order)})
             return self._sessions.push_packet(NOTIFICATION, {1: "private", 2: 1, 3: 1, 4: event})
@@ -118,6 +129,21 @@ class LongportFace(Face):
         owner.extra["expired"] = expired
         for peer in self._sessions.peers_of(owner) if expired else ():
             self._sessions.dismiss(peer, SESSION_EXPIRED)
+
+    def _make_real(self, account: str) -> None:
+        self._account(account).extra["is_real"] = True
+
+    def _set_risk(self, account: str, level: int = 0, margin_call: int | str = 0) -> None:
+        risk = {"risk_level": str(level), "margin_call": str(margin_call)}
+        self._account(account).extra["risk"] = risk
+
+    def _between_sessions(self, account: str, between: bool = True) -> None:
+        owner = self._account(account)
+        for order in owner.open_orders.values():
+            if order.extra.get("time_in_force") == "GTC":
+                order.extra["is_between_sessions"] = between
+                order.updated = self.engine.clock.now()
+                self._push_order(owner, order)
 
     def _reconnect_quotes(self, peers: Iterable[Peer]) -> None:
         """Calendars and entitlements are never pushed, so clients are made to ask again."""

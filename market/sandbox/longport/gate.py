@@ -14,6 +14,8 @@ from market.sandbox.longport.catalogue import MICROSECONDS
 
 ALLOWED_SKEW_SECONDS = 60
 TRADE_CALLS, TRADE_CALL_SECONDS = 30, 30
+# The venue does not publish its codes for these refusals. They are the sandbox's own.
+BAD_REQUEST, NOT_PAPER, ORDER_REFUSED = 400001, 401901, 602001
 
 
 class Denied(Exception):
@@ -67,6 +69,8 @@ def admit(face: Face, request: web.Request, body: bytes) -> Account:
         raise Denied(401004, "token invalid")
     if account.extra.get("expired"):
         raise Denied(401003, "token expired")
+    if headers.get("x-papertrading") == "true" and account.extra.get("is_real"):
+        raise Denied(NOT_PAPER, "not a paper trading account")
     if face.options["limits"] and request.path != "/v1/socket/token":
         calls = account.extra.setdefault("calls", deque(maxlen=TRADE_CALLS))
         if len(calls) == TRADE_CALLS and time.monotonic() - calls[0] < TRADE_CALL_SECONDS:

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from datetime import datetime
 from decimal import Decimal
 
-from market.decimals import plain
 from market.types import (
     AccountEvent,
     Balance,
@@ -13,13 +12,15 @@ from market.types import (
     Candle,
     Fill,
     Instrument,
+    InstrumentKind,
+    MarketsEvent,
+    Notice,
     Order,
     OrderRequest,
-    OrderType,
     Position,
-    Side,
     Ticker,
     TradeEvent,
+    TriggerSource,
 )
 from market.venues.base import (
     Adapter,
@@ -27,29 +28,35 @@ from market.venues.base import (
     CredentialField,
     Credentials,
     Feature,
+    KeyInfo,
     Offer,
     Recent,
     UrlField,
     VenueConfig,
 )
-from market.venues.errors import Rejected, Unsupported
+from market.venues.errors import Unsupported
+from market.venues.ledger import LedgerEntry, LedgerTerms
 from market.venues.links import LinkPool
+from market.venues.longport import cash_flow, order_requests
+from market.venues.longport.access_token import expiry_of
 from market.venues.longport.account import AccountReader
+from market.venues.longport.attached import is_attached
 from market.venues.longport.candles import PERIODS, CandleWatcher
 from market.venues.longport.depth import BookWatcher, read_book
+from market.venues.longport.directions import Directions
 from market.venues.longport.exchanges import market_of
 from market.venues.longport.hours import Hours
 from market.venues.longport.instruments import WELL_KNOWN, Catalogue, normalise
 from market.venues.longport.quote_link import QuoteLink
+from market.venues.longport.rates import watch_rates
 from market.venues.longport.rest import Rest
 from market.venues.longport.tickers import TickerWatcher, read_ticker
 from market.venues.longport.trade_link import OrderWatcher, TradeLink
 from market.venues.longport.trades import watch_trades
-from market.venues.stream import Sink
+from market.venues.stream import Sink, together
 from market.venues.throttle import Throttle
 
 ORDER_PATH = "/v1/trade/order"
-TIMES_IN_FORCE = {"Day": "Day", "GTC": "Good till cancelled"}
 
 
 def _url_field(name: str, label: str, pattern: str) -> UrlField:
@@ -67,6 +74,8 @@ CAPABILITIES = Capabilities(
             Feature.ACCOUNT,
             Feature.TRADE,
             Feature.AMEND,
+            Feature.AMEND_TRIGGER,
+            Feature.RATES,
             Feature.SYMBOL_LOOKUP,
             Feature.PRIVATE_MARKET_DATA,
         }
@@ -80,7 +89,17 @@ CAPABILITIES = Capabilities(
             "token", "Access token", help="It expires. A paper account has a token of its own."
         ),
     ),
-    times_in_force=tuple(TIMES_IN_FORCE.items()),
+    times_in_force=tuple(order_requests.TIMES_IN_FORCE.items()),
+    has_test_mode=True,
+    conditional_types=frozenset(order_requests.CONDITIONAL_TYPES),
+    conditional_kinds=frozenset({InstrumentKind.STOCK}),
+    trigger_sources=(TriggerSource.LAST,),
+    key_steps=(
+        "In LongPort's developer centre, open the page for API keys. OAuth is not supported.",
+        "Copy the app key and the app secret, which your real and paper accounts share.",
+        "Copy the access token of the account that you want: each has its own.",
+        "Add this server's IP address to the list of those allowed.",
+    ),
 )
 
 
@@ -95,11 +114,14 @@ class LongportAdapter(Adapter):
         given = [getattr(config, url.name).strip() for url in URLS]
         # All three defaults or none: a token from one server must not go to another.
         rest_url, quote_url, trade_url = given if any(given) else (u.choices[0] for u in URLS)
-        self._rest = Rest(rest_url, credentials, self.throttle, self.clock)
+        is_paper = config.test_mode or config.is_sandbox
+        self._rest = Rest(rest_url, credentials, self.throttle, self.clock, is_paper)
         self._quotes = LinkPool(lambda _: QuoteLink(quote_url, self._rest, self.throttle))
         self._order_pushes = LinkPool(lambda _: TradeLink(trade_url, self._rest))
         self._catalogue = Catalogue(self._quotes)
-        self._account = AccountReader(self._rest)
+        self._directions = Directions(self._quotes)
+        self._watchers: list[OrderWatcher] = []
+        self._account = AccountReader(self._rest, self.clock, self._directions, self._on_warnings)
         self._hours: dict[str, Hours] = {}
 
     @classmethod
@@ -150,15 +172,24 @@ class LongportAdapter(Adapter):
         async with self._quotes.use("") as link:
             return await read_book(link, normalise(symbol))
 
+    async def watch_markets(self, sink: Sink[MarketsEvent]) -> None:
+        await watch_rates(self._rest, sink)
+
     async def watch_account(self, sink: Sink[AccountEvent]) -> None:
         async with self._order_pushes.use("", sink) as link:
-            watcher = OrderWatcher(sink)
+            watcher = OrderWatcher(sink, self._directions)
             link.watchers.append(watcher)
+            self._watchers.append(watcher)
             try:
                 sink.ready()
-                await watcher.run()
+                await together(watcher.run(), self._directions.watch(sink))
             finally:
                 link.watchers.remove(watcher)
+                self._watchers.remove(watcher)
+
+    def _on_warnings(self, standing: list[Notice]) -> None:
+        for watcher in self._watchers:
+            watcher.on_warnings(standing)
 
     async def balances(self) -> Sequence[Balance]:
         return await self._account.balances()
@@ -178,55 +209,36 @@ class LongportAdapter(Adapter):
     async def order(self, symbol: str, order_id: str) -> Order:
         return await self._account.order(symbol, order_id)
 
-    async def place(self, request: OrderRequest) -> str:
-        data = await self._rest.write(
-            "POST", ORDER_PATH, body=_submission(request), gets_out=request.closing
+    def ledger_terms(self) -> LedgerTerms | None:
+        """The US data centre refuses the call for cash flow."""
+        return None if self._rest.is_us else cash_flow.TERMS
+
+    async def ledger(self, since: datetime, until: datetime) -> Recent[LedgerEntry]:
+        return await cash_flow.read_cash_flow(self._rest, since, until)
+
+    async def key_info(self) -> KeyInfo:
+        channels = await self._account.channels()
+        async with self._quotes.use("") as link:
+            member_id = link.member_id
+        return KeyInfo(
+            expires_at=expiry_of(self.credentials["token"]) if self.credentials else None,
+            account_id=f"{member_id} {' '.join(channels)}" if member_id and channels else "",
         )
+
+    async def place(self, request: OrderRequest) -> str:
+        body = order_requests.submission(request)
+        data = await self._rest.write("POST", ORDER_PATH, body=body, gets_out=request.closing)
         order_id = data.get("order_id") if isinstance(data, dict) else None
         return str(order_id) if isinstance(order_id, str | int) else ""
 
     async def amend(self, order: Order, quantity: Decimal, price: Decimal | None) -> None:
-        if order.type is OrderType.OTHER:
-            raise Unsupported("Only a plain limit or market order can be amended here.")
-        price = order.price if price is None else price
-        body = {
-            "order_id": order.id,
-            "quantity": plain(quantity),
-            "price": "" if price is None else plain(price),
-            "remark": order.client_id[:64],  # Sent again in case leaving it out would clear it.
-        }
-        await self._rest.write("PUT", ORDER_PATH, body=_given(body))
+        body = order_requests.replacement(order, quantity, price, order.trigger)
+        await self._rest.write("PUT", ORDER_PATH, body=body)
+
+    async def amend_trigger(self, order: Order, wanted: OrderRequest) -> None:
+        body = order_requests.trigger_replacement(order, wanted)
+        await self._rest.write("PUT", ORDER_PATH, body=body, gets_out=wanted.closing)
 
     async def cancel(self, order: Order) -> None:
-        await self._rest.write("DELETE", ORDER_PATH, query={"order_id": order.id}, gets_out=True)
-
-
-def _submission(request: OrderRequest) -> dict[str, str]:
-    is_limit, is_us = request.type is OrderType.LIMIT, market_of(request.symbol) == "US"
-    time_in_force = request.time_in_force or "Day"
-    if request.type is OrderType.OTHER or request.post_only:
-        raise Unsupported("LongPort takes only plain limit and market orders from here.")
-    if time_in_force not in TIMES_IN_FORCE:
-        raise Unsupported(f"The time in force must be Day or GTC, not “{time_in_force}”.")
-    if request.outside_hours and not is_us:
-        raise Unsupported("Only US stocks trade outside regular hours.")
-    if is_limit and request.price is None:
-        raise Rejected("A limit order needs a price.")
-    hours = "ANY_TIME" if request.outside_hours else "RTH_ONLY"
-    body = {
-        "symbol": request.symbol,
-        "order_type": "LO" if is_limit else "MO",
-        "side": "Buy" if request.side is Side.BUY else "Sell",
-        "submitted_quantity": plain(request.quantity),
-        "time_in_force": time_in_force,
-        "submitted_price": plain(request.price) if is_limit and request.price is not None else "",
-        "outside_rth": hours if is_us else "",
-        # Only the remark comes back with the order; the request id makes a replay harmless.
-        "remark": request.client_id,
-        "client_request_id": request.client_id,
-    }
-    return _given(body)
-
-
-def _given(fields: dict[str, str]) -> dict[str, str]:
-    return {name: value for name, value in fields.items() if value}
+        query = {"order_id": order.id} | ({"is_attached": "true"} if is_attached(order) else {})
+        await self._rest.write("DELETE", ORDER_PATH, query=query, gets_out=True)

@@ -27,9 +27,11 @@ def _bands(table: str) -> tuple[tuple[Decimal, Decimal], ...]:
     return tuple((Decimal(start), Decimal(tick)) for start, tick in pairs)
 
 
-# The Hong Kong spread table has been narrowed in stages. From 0.5 to 50 these ticks admit every
-# price of the old table and of the new: the venue can refuse a price, but cannot undo our refusal.
-HK_BANDS = _bands("0:0.001 0.25:0.005 10:0.01 50:0.05 100:0.1 200:0.2 500:0.5 1000:1 2000:2 5000:5")
+# Hong Kong's spread table has been narrowed in stages. From 0.5 to 10, this tick admits every price
+# of the old table and of the new: the venue can refuse a price, but cannot undo our refusal.
+HK_BANDS = _bands(
+    "0:0.001 0.25:0.005 10:0.01 20:0.02 50:0.05 100:0.1 200:0.2 500:0.5 1000:1 2000:2 5000:5"
+)
 US_BANDS = _bands("0:0.0001 1:0.01")
 FINEST_TICK = Decimal("0.001")
 # Codes of funds, bonds and the like, which have finer tables but are listed on the same board.

@@ -87,6 +87,10 @@ class QuoteLink(VenueLink):
         await super().open()
         await self._load_profile()
 
+    @property
+    def member_id(self) -> int:
+        return int(self._profile.member_id)
+
     async def close(self) -> None:
         for task in self._leaving.values():
             task.cancel()

@@ -55,6 +55,7 @@ REFUSALS: dict[int, tuple[type[VenueError], str]] = {
     429001: (Throttled, "LongPort says there were too many requests from this address."),
     429002: (Throttled, "LongPort says there were too many requests. Try again shortly."),
 }
+PAPER_ONLY = " This venue is for play money, so it takes only a paper account's token."
 
 Query = Mapping[str, object]
 
@@ -77,7 +78,12 @@ def _sha1(data: bytes) -> str:
 
 class Rest:
     def __init__(
-        self, url: str, credentials: Credentials | None, throttle: Throttle, clock: Clock
+        self,
+        url: str,
+        credentials: Credentials | None,
+        throttle: Throttle,
+        clock: Clock,
+        is_paper: bool = False,
     ) -> None:
         self._url = url
         self.budget = throttle.budget_at(url)
@@ -88,6 +94,7 @@ class Rest:
         self._throttle = throttle
         self._clock = clock
         self._last_stamp = 0
+        self._is_paper = is_paper
         self.is_us = any(value.startswith("us_") for value in self._keys.values())
         self.common_headers = {"accept-language": "en", "x-dc-region": "us" if self.is_us else "ap"}
 
@@ -180,6 +187,8 @@ class Rest:
             "x-api-key": self._keys["key"],
             "x-timestamp": str(self._last_stamp),
         }
+        if self._is_paper:  # With this, the venue refuses the token of a real account.
+            headers["x-papertrading"] = "true"
         headers["x-api-signature"] = signature(self._keys["secret"], method, target, headers, body)
         return headers
 
@@ -205,7 +214,8 @@ class Rest:
             error, sentence = REFUSALS[code]
             raise error(sentence)
         if reply.status == 401 or code // 1000 == 401:
-            raise BadCredentials(f"LongPort refused the access token: {said}.")
+            advice = PAPER_ONLY if self._is_paper else ""
+            raise BadCredentials(f"LongPort refused the access token: {said}.{advice}")
         raise Rejected(f"LongPort refused: {said}.")
 
 

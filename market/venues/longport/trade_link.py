@@ -4,9 +4,10 @@ import asyncio
 import time
 from collections import deque
 
-from market.types import AccountEvent, AccountPart, Order, Reload
+from market.types import AccountEvent, AccountPart, Notice, Order, OrderStatus, Reload
 from market.venues.errors import Rejected
 from market.venues.longport import packets, records, schema
+from market.venues.longport.directions import Directions
 from market.venues.longport.link import VenueLink
 from market.venues.longport.rest import TRADE_READS, Rest
 from market.venues.stream import Sink
@@ -26,17 +27,29 @@ FREE_READS = 4
 class OrderWatcher:
     """Passes orders on at once. Fills, positions and cash are never pushed, so it asks for them."""
 
-    def __init__(self, sink: Sink[AccountEvent]) -> None:
+    def __init__(self, sink: Sink[AccountEvent], directions: Directions) -> None:
         self._sink = sink
+        self._directions = directions
+        self._told: set[str] = set()
         self._due: set[AccountPart] = set()
         self._is_due = asyncio.Event()
 
     def on_order(self, order: Order) -> None:
-        self._sink.send(order)
+        if order.status is OrderStatus.EXPIRED:
+            # It may return at the opening. Only the list says how long it was meant to last.
+            self._due.add(AccountPart.ORDERS)
+        else:
+            self._sink.send(self._directions.apply(order))
         self._due.add(AccountPart.BALANCES)  # A resting order holds cash.
         if order.filled:
             self._due |= {AccountPart.FILLS, AccountPart.POSITIONS}
         self._is_due.set()
+
+    def on_warnings(self, standing: list[Notice]) -> None:
+        for notice in standing:
+            if notice.id not in self._told:
+                self._sink.send(notice)
+        self._told = {notice.id for notice in standing}
 
     def on_loss(self, cause: str) -> None:
         self._sink.skip(cause)

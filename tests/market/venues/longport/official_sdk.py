@@ -10,6 +10,7 @@ import subprocess
 import sys
 import threading
 import time
+from datetime import datetime
 from decimal import Decimal
 from urllib.parse import urlsplit
 
@@ -70,7 +71,8 @@ class Session:
             "TRADE_WS_URL",
         )
         settings = {name.lower(): os.environ[f"LONGBRIDGE_{name}"] for name in names}
-        config = openapi.Config.from_apikey(**settings, enable_print_quote_packages=False)
+        options = {"enable_print_quote_packages": False, "enable_papertrading": True}
+        config = self._config = openapi.Config.from_apikey(**settings, **options)
         self._quotes, self._trading = openapi.QuoteContext(config), openapi.TradeContext(config)
         self._counts = dict.fromkeys(("depth", "trades", "quote"), 0)
         self._order_pushes = []
@@ -114,6 +116,39 @@ class Session:
         trading.subscribe([sdk.TopicType.Private])
         terms = (sdk.OrderType.LO, sdk.OrderSide.Buy, Decimal(quantity), sdk.TimeInForceType.Day)
         return trading.submit_order(symbol, *terms, submitted_price=Decimal(price)).order_id
+
+    def place_stop(self, kind, remark, request_id, trigger, price=None):
+        sdk = self._sdk
+        terms = (getattr(sdk.OrderType, kind), sdk.OrderSide.Sell, Decimal(10))
+        return self._trading.submit_order(
+            "AAPL.US",
+            *terms,
+            sdk.TimeInForceType.GoodTilCanceled,
+            submitted_price=price and Decimal(price),
+            trigger_price=Decimal(trigger),
+            outside_rth=sdk.OutsideRTH.RTHOnly,
+            remark=remark,
+            client_request_id=request_id,
+        ).order_id
+
+    def move_stop(self, order_id, remark, trigger, price=None):
+        terms = {"price": price and Decimal(price), "trigger_price": Decimal(trigger)}
+        self._trading.replace_order(order_id, Decimal(20), **terms, remark=remark)
+
+    def cancel_attached(self, order_id):
+        self._trading.cancel_order(order_id, is_attached=True)
+
+    def stops(self):
+        stops = (order for order in self._trading.today_orders() if order.trigger_price)
+        return {o.order_id: [o.trigger_price, str(o.status), str(o.trigger_status)] for o in stops}
+
+    def money(self, since, until):
+        flows = self._trading.cash_flow(*map(datetime.fromtimestamp, (since, until)), size=1000)
+        rates = self._sdk.PortfolioContext(self._config).exchange_rate().exchanges
+        return {
+            "flows": [[flow.currency, flow.balance] for flow in flows],
+            "rates": {rate.other_currency: rate.average_rate for rate in rates},
+        }
 
     def order_pushes(self):
         return [[push.order_id, str(push.status)] for push in self._order_pushes]

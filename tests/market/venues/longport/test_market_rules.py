@@ -47,7 +47,8 @@ def test_what_is_not_a_symbol_is_refused_with_an_example(typed):
     ("symbol", "board", "price", "tick"),
     [
         ("700.HK", "HKEquity", "0.2", "0.001"),
-        ("700.HK", "HKEquity", "35", "0.01"),
+        ("700.HK", "HKEquity", "19.99", "0.01"),
+        ("700.HK", "HKEquity", "35", "0.02"),
         ("700.HK", "HKEquity", "199.9", "0.1"),
         ("700.HK", "HKEquity", "600", "0.5"),
         ("2800.HK", "HKEquity", "600", "0.001"),

@@ -1,12 +1,14 @@
 import asyncio
+import json
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal as D
 from functools import partial
 
 import pytest
+from msgspec.structs import replace
 
 from market.state.market import BookState, CandleState, TradesState
-from market.types import Book, Level
+from market.types import Book, Level, OrderRequest, OrderType, Side
 from tests.market.venues.longport.official_sdk import OfficialSdk
 from tests.streams import following
 from tests.waiting import eventually
@@ -71,3 +73,54 @@ async def test_the_sdk_places_an_order_and_reads_the_same_account_as_we_do(sandb
         await eventually(lambda: stream.status.is_live)
     ours = [[str(p) for p in (c.open, c.high, c.low, c.close)] for c in candles.view()[-5:]]
     assert market == {"lot": 100, "last": "330.000", "bars": ours, "periods": [2, 2]}
+
+
+@pytest.mark.sandbox("longport")
+@pytest.mark.parametrize(
+    ("kind", "theirs", "price"),
+    [(OrderType.STOP, "MIT", None), (OrderType.STOP_LIMIT, "LIT", "199")],
+)
+async def test_our_stops_and_their_amendments_are_the_sdks(
+    sandbox, sdk, connect, kind, theirs, price
+):
+    adapter, control, client_id = connect(), sandbox.control, "ab" * 16
+    terms = {"remark": f"{client_id}:{kind}:close", "price": price}
+    sdk_id = sdk.call("place_stop", kind=theirs, request_id="other", trigger="210.5", **terms)
+    sdk.call("move_stop", order_id=sdk_id, trigger="205", **terms)
+    request = OrderRequest(
+        symbol="AAPL.US",
+        side=Side.SELL,
+        type=kind,
+        quantity=D(10),
+        price=price and D(price),
+        trigger=D("210.50"),
+        closing=True,
+        client_id=client_id,
+    )
+    our_id = await adapter.place(request)
+    order = await adapter.order("AAPL.US", our_id)
+    await adapter.amend_trigger(order, replace(request, quantity=D(20), trigger=D(205)))
+    for method in ("POST", "PUT"):
+        sdks, ours = (call["body"] for call in control.requests(method))
+        assert json.loads(ours) == json.loads(
+            sdks.replace("other", client_id).replace(sdk_id, our_id)
+        )
+
+    assert sdk.call("stops")[our_id] == ["205.000", "OrderStatus.VarietiesNotReported", "None"]
+    sdk.call("cancel_attached", order_id=sdk_id)
+    await adapter.cancel(replace(order, note="Attached to order 1"))
+    sdks, ours = control.requests("DELETE")
+    assert ours["query"] == sdks["query"].replace(sdk_id, our_id)
+
+
+@pytest.mark.sandbox("longport")
+async def test_the_sdk_reads_the_same_cash_flow_and_rates_as_we_do(sandbox, sdk, connect):
+    until = datetime.now(UTC) + timedelta(minutes=1)
+    since = until - timedelta(days=30)
+    theirs = sdk.call("money", since=since.timestamp(), until=until.timestamp())
+    ours = (await connect().ledger(since, until)).rows
+    assert len(ours) >= 10
+    assert [(currency, D(amount)) for currency, amount in theirs["flows"]] == [
+        (entry.currency, entry.amount) for entry in ours
+    ]
+    assert theirs["rates"] == {"HKD": 1, "USD": 7.8}

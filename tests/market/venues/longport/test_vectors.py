@@ -217,7 +217,8 @@ async def test_our_writes_are_the_sdks(replay):
     for (sent, body), name in zip(replay.calls, names, strict=True):
         call = recorded[name]
         assert (sent.method, sent.path_qs) == (call["method"], call["target"])
-        assert body.decode() == call["body"].replace('"demo"', '"req-0001"')
+        theirs = call["body"].replace('"demo"', '"req-0001"')
+        assert body.decode() == theirs.replace('"LO"', '"ELO"')
 
 
 async def test_the_recorded_order_push_gives_the_order_and_asks_for_what_is_never_pushed(replay):
