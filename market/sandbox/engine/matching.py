@@ -15,6 +15,7 @@ from market.sandbox.engine.model import (
     ZERO,
     Cause,
     Fill,
+    Instrument,
     Kind,
     Order,
     Position,
@@ -65,7 +66,7 @@ class Matcher:
     ) -> None:
         """The only way that a wallet changes. `details` are fields of `Entry`."""
         wallet = account.wallet(currency)
-        if amount := self._money(amount):
+        if amount := self._money(amount, details.get("instrument")):
             wallet.total += amount
             time = time or self.clock.now()
             entry = Entry(next_id(), time, kind, currency, amount, wallet.total, **details)
@@ -124,9 +125,10 @@ class Matcher:
     def _position_closed(self, account: Account, position: Position, side: int) -> None:
         raise NotImplementedError
 
-    def _money(self, amount: Decimal) -> Decimal:
-        places = -int(amount.as_tuple().exponent)
-        return round(rounded(amount), self.money_places) if places > self.money_places else amount
+    def _money(self, amount: Decimal, instrument: Instrument | None) -> Decimal:
+        """Cash instruments are settled in full, whatever the venue's contracts round to."""
+        most = 16 if instrument and instrument.kind is Kind.CASH else self.money_places
+        return round(amount, most) if -int(amount.as_tuple().exponent) > most else amount
 
     def _report(self) -> None:
         books, self._changed_books = self._changed_books, {}
@@ -144,8 +146,8 @@ class Matcher:
 
     def _admit(self, order: Order) -> None:
         account = self.accounts[order.account]
-        made = self.numbering("order", order.instrument.symbol) if self.numbering else order.id
-        order.venue_id = order.extra.get("venue_id", made)
+        made = self.numbering("order", order.instrument.symbol) if self.numbering else ""
+        order.venue_id = order.extra.get("venue_id", made or order.id)
         account.orders[order.id] = account.open_orders[order.id] = order
 
     def _match(self, order: Order, *, rest: bool) -> None:
@@ -188,9 +190,9 @@ class Matcher:
         wallet = account.wallet(instrument.currency)
         value = instrument.value(quantity, price)
         rate = instrument.maker_fee if maker else instrument.taker_fee
-        fee = self._money(value * rate) if order.cause is Cause.TRADE else ZERO
+        fee = self._money(value * rate, instrument) if order.cause is Cause.TRADE else ZERO
         held, side = abs(position.quantity), position.side
-        pnl = self._money(position.trade(order.side, quantity, price))
+        pnl = self._money(position.trade(order.side, quantity, price), instrument)
         if held and side * position.quantity <= 0:
             self.afterwards(partial(self._position_closed, account, position, side))
         self.markets[instrument.symbol].open_interest += abs(position.quantity) - held
@@ -199,8 +201,11 @@ class Matcher:
         order.filled_value += value
         order.fee += fee
         order.last_fill_time = time = time or self.clock.now()
-        fill_id = self.numbering("fill", instrument.symbol) if self.numbering else next_id()
-        fill = Fill(fill_id, order, price, quantity, value, fee, pnl, maker, time)
+        serial = next_id()
+        fill_id = self.numbering("fill", instrument.symbol) if self.numbering else serial
+        fill = Fill(fill_id, order, price, quantity, value, fee, pnl, maker, time, serial)
+        order.last_fill = fill
+        order.pnl += pnl
         account.fills.append(fill)
         is_cash = instrument.kind is Kind.CASH
         gain = (EntryKind.CASH_TRADE, -order.side * value) if is_cash else (EntryKind.REALISED, pnl)

@@ -164,6 +164,8 @@ class Order:
     extra: dict[str, Any] = field(default_factory=dict)
     immediate: bool = False
     fill_or_kill: bool = False
+    pnl: Decimal = ZERO
+    last_fill: "Fill | None" = field(default=None, repr=False)
     stop_id: str = ""  # The conditional order that made it.
 
     @property
@@ -194,6 +196,7 @@ class Fill:
     pnl: Decimal
     maker: bool
     time: int
+    serial: str = ""  # Unique and rising, whatever the face makes of `id`.
 
 
 @dataclass(slots=True, frozen=True)

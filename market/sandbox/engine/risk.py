@@ -172,7 +172,7 @@ class RiskKeeper(Matcher):
             self.book(account, EntryKind.LIQUIDATION, currency, -charge, fill.time, **details)
             equity -= charge
         # The venue bears any loss beyond the margin that backed the position.
-        shortfall = self._money(-min(ZERO, equity))
+        shortfall = self._money(-min(ZERO, equity), position.instrument)
         self.book(account, EntryKind.INSURANCE, currency, shortfall, fill.time, **details)
         account.wallet(currency).written_off += shortfall
 

@@ -58,12 +58,23 @@ class Stop:
     status: StopStatus = StopStatus.WAITING
     partner: "Stop | None" = None  # Cancelled when this one fires.
     child: Order | None = None
-    refusal: Reason | None = None
+    refusal: Reason | None = None  # Why it failed, or why the venue cancelled it.
     extra: dict[str, Any] = field(default_factory=dict)  # Copied to its order.
 
     @property
     def is_waiting(self) -> bool:
         return self.status is StopStatus.WAITING
+
+    @property
+    def pair(self) -> "list[Stop]":
+        """It and any partner, the older first, for venues that show the two as one."""
+        return sorted(filter(None, (self, self.partner)), key=lambda stop: stop.id)
+
+    @property
+    def decider(self) -> "Stop":
+        """The one of a pair whose status is that of both: the one that fired, or else the first."""
+        fired = (StopStatus.TRIGGERED, StopStatus.FAILED)
+        return next((stop for stop in self.pair if stop.status in fired), self.pair[0])
 
     @property
     def fires_on_rise(self) -> bool:

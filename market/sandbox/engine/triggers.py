@@ -167,6 +167,7 @@ class StopKeeper(OrderChecker):
         for stop in list(account.waiting_stops.values()):
             is_its = stop.instrument is position.instrument and stop.leg is position.leg
             if is_its and stop.ends_with_position and stop.side != side and stop.is_waiting:
+                stop.refusal = Reason.INSUFFICIENT_POSITION
                 self._end(StopStatus.CANCELLED, stop, with_partner=True)
 
     def _end(self, status: StopStatus, stop: Stop, *, with_partner: bool) -> None:

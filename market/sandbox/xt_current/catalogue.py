@@ -47,6 +47,7 @@ def perpetual(base: str, quote: str, price: str, tick: str, size: str, depth: in
         level_size=Decimal(depth),
         maker_fee=Decimal("0.0004"),
         taker_fee=Decimal("0.0006"),
+        liquidation_fee=Decimal("0.0125"),
     )
 
 

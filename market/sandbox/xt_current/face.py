@@ -15,7 +15,9 @@ from market.sandbox.engine import (
     Fill,
     Instrument,
     Kind,
+    Leg,
     Market,
+    Notice,
     Order,
     Position,
     Refused,
@@ -23,16 +25,16 @@ from market.sandbox.engine import (
 )
 from market.sandbox.face import Face
 from market.sandbox.peer import Peer
-from market.sandbox.xt_current import catalogue, protocol, rows, spot_rows
+from market.sandbox.xt_current import bills, catalogue, protocol, rows, spot_rows
 from market.sandbox.xt_current.private import PrivateApi
 from market.sandbox.xt_current.protocol import KEY_HEADER, SPOT_USDT, find_market, wire_symbol
 from market.sandbox.xt_current.public import PublicApi
 from market.sandbox.xt_current.spot import SpotApi
-from market.sandbox.xt_current.stops import add_stop
+from market.sandbox.xt_current.stops import StopApi
 
 PING_SECONDS = 30
 MARKET_TOPICS = ("depth_update", "trade", "ticker", "agg_ticker", "kline")
-ACCOUNT_TOPICS = ("order", "trade", "position", "balance")
+ACCOUNT_TOPICS = ("order", "trade", "position", "balance", "notify")
 SPOT = "spot "  # Marks a subscription on the spot host, whose streams have the same names.
 
 Sides = tuple[dict[Decimal, Decimal], dict[Decimal, Decimal]]
@@ -61,12 +63,14 @@ class XtCurrentFace(Face):
     ws_path = "/fstream.xt.com/ws/market"
     hedged = True
     funds = {**Face.funds, SPOT_USDT: 10_000}
-    default_options = {"refuse_subscriptions": False}
+    default_options = {"refuse_subscriptions": False, "stops_without_ids": False}
+    money_places = 8
 
     def __init__(self, engine: Engine) -> None:
         super().__init__(engine)
         self._sent: dict[str, tuple[int, Sides]] = {}  # Each subscribed book, as last pushed.
         self._deltas_to_lose = 0
+        self._stops = StopApi(self)
 
     def populate(self) -> None:
         catalogue.populate(self)
@@ -78,6 +82,8 @@ class XtCurrentFace(Face):
         return [
             *PublicApi(self.engine).routes(),
             *PrivateApi(self.engine).routes(),
+            *self._stops.routes(),
+            *bills.routes(self.engine),
             *SpotApi(self.engine).routes(),
             web.get("/fstream.xt.com/ws/{side:market|user}", self._socket),
             web.get("/stream.xt.com/{side:public|private}", self._socket),
@@ -93,7 +99,7 @@ class XtCurrentFace(Face):
         return {
             "lose_book_update": self._lose_delta,
             "expire_listen_keys": self._expire_keys,
-            "add_stop": partial(add_stop, self.engine),
+            "add_stop": self._stops.add_stop,
         }
 
     def _lose_delta(self) -> None:
@@ -188,6 +194,7 @@ class XtCurrentFace(Face):
             self._publish("agg_ticker", market, lambda: rows.combined_ticker(market, self._now))
 
     def on_second(self) -> None:
+        self._stops.expire()
         for market in self.engine.markets.values():
             self.on_ticker(market)
         for key in {str(topic) for peer in self.peers for topic in peer.topics}:
@@ -227,6 +234,12 @@ class XtCurrentFace(Face):
             self._tell_spot(account, "balance", lambda: spot_rows.pushed_balance(account, "USDT"))
         else:
             self._tell(account, "balance", lambda: rows.pushed_balance(account, currency))
+
+    def on_notice(self, account: Account, notice: Notice) -> None:
+        instrument = self.engine.market(notice.symbol).instrument
+        legs = (account.position(instrument, leg) for leg in (Leg.LONG, Leg.SHORT))
+        position = max(legs, key=lambda leg: (leg.warned, leg.open_value))
+        self._tell(account, "notify", lambda: rows.pushed_notice(position, notice.kind))
 
     @property
     def _now(self) -> int:

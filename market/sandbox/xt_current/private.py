@@ -1,21 +1,15 @@
 """Signed REST: balances, positions, orders and margin settings."""
 
 import secrets
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from decimal import Decimal
-from functools import partial
-from typing import Any, NamedTuple, TypeVar
 
 from aiohttp import web
 
 from market.sandbox.engine import (
-    BUY,
-    SELL,
     Account,
     Engine,
-    Instrument,
     Kind,
-    Leg,
     Market,
     Order,
     Position,
@@ -24,27 +18,14 @@ from market.sandbox.engine import (
     plain,
     to_decimal,
 )
-from market.sandbox.xt_current import rows, stops
+from market.sandbox.xt_current import paging, rows
 from market.sandbox.xt_current.protocol import (
     SPOT_USDT,
     Arguments,
+    Failure,
     count,
-    find_market,
-    futures_route,
-    signer,
 )
-
-LARGEST_PAGE = 100
-SIDES = {"BUY": BUY, "SELL": SELL}
-LEGS = {"LONG": Leg.LONG, "SHORT": Leg.SHORT}
-
-T = TypeVar("T")
-
-
-class Asked(NamedTuple):
-    account: Account
-    kind: Kind
-    arguments: Arguments
+from market.sandbox.xt_current.signed import LEGS, SIDES, Asked, signed_routes
 
 
 class PrivateApi:
@@ -60,35 +41,19 @@ class PrivateApi:
             "trade/v1/position/leverage/list": self._leverages,
             "trade/v1/order/detail": self._order,
             "trade/v1/order/list": self._orders,
+            "trade/v1/order/list-history": self._past_orders,
             "trade/v1/order/trade-list": self._fills,
         }
         writes: dict[str, Callable[[Asked], object]] = {
             "trade/v1/order/create": self._create,
+            "trade/v1/order/update": self._amend,
             "trade/v1/order/cancel": self._cancel,
             "trade/v1/order/cancel-all": self._cancel_all,
             "user/v1/position/adjust-leverage": self._set_leverage,
             "user/v1/position/change-type": self._set_margin_type,
             "user/v1/position/margin": self._move_margin,
         }
-        for kind, (_, cancel) in stops.KINDS.items():
-            reads[f"trade/v1/entrust/{kind}-list"] = partial(self._stops, kind)
-            reads[f"trade/v1/entrust/{kind}-detail"] = partial(self._stop, kind)
-            writes[f"trade/v1/entrust/{cancel}"] = partial(self._cancel_stop, kind)
-        return [
-            self._signed(method, path, action)
-            for method, actions in (("GET", reads), ("POST", writes))
-            for path, action in actions.items()
-        ]
-
-    def _signed(self, method: str, path: str, action: Callable[[Asked], object]) -> web.RouteDef:
-        async def answer(request: web.Request, kind: Kind) -> object:
-            payload = await request.text() if method == "POST" else request.rel_url.raw_query_string
-            parts = (f"/future/{path}", payload)
-            account = signer(self._engine, request, ("appkey", "timestamp"), parts)
-            arguments = dict(await request.json() if method == "POST" else request.query)
-            return action(Asked(account, kind, arguments))
-
-        return futures_route(method, path, answer)
+        return signed_routes(self._engine, reads, writes)
 
     def _listen_key(self, asked: Asked) -> object:
         return asked.account.extra.setdefault("listen_key", secrets.token_hex(16).upper())
@@ -98,17 +63,9 @@ class PrivateApi:
         coins = [coin for coin in asked.account.wallets if (coin == "USDT") == is_linear]
         return [rows.balance(asked.account, coin) for coin in coins if coin != SPOT_USDT]
 
-    def _covers(self, asked: Asked, instrument: Instrument) -> bool:
-        if "symbol" in asked.arguments:
-            return instrument is self._instrument(asked)
-        return instrument.kind is asked.kind
-
-    def _instrument(self, asked: Asked) -> Instrument:
-        return find_market(self._engine, asked.arguments["symbol"], asked.kind).instrument
-
     def _positions(self, asked: Asked) -> list[Position]:
         """Legs that have been closed stay in the list, with a size of zero."""
-        return [p for p in asked.account.positions.values() if self._covers(asked, p.instrument)]
+        return [p for p in asked.account.positions.values() if asked.covers(p.instrument)]
 
     def _liquidation_prices(self, asked: Asked) -> object:
         return [
@@ -124,7 +81,7 @@ class PrivateApi:
 
     def _order(self, asked: Asked) -> object:
         order = asked.account.orders.get(asked.arguments["orderId"])
-        return rows.order(order) if order and self._covers(asked, order.instrument) else None
+        return rows.order(order) if order and asked.covers(order.instrument) else None
 
     def _orders(self, asked: Asked) -> object:
         wanted = asked.arguments.get("state", "NEW")
@@ -132,16 +89,29 @@ class PrivateApi:
             order
             for order in asked.account.orders.values()
             if wanted in (rows.state(order), "UNFINISHED" if order.is_open else "HISTORY")
-            and self._covers(asked, order.instrument)
+            and asked.covers(order.instrument)
         )
-        return _page(asked.arguments, found, lambda order: order.created, rows.order)
+        return paging.numbered(asked.arguments, found, lambda order: order.created, rows.order)
+
+    def _past_orders(self, asked: Asked) -> object:
+        found = (order for order in asked.account.finished if asked.covers(order.instrument))
+        return paging.after_id(
+            asked.arguments, found, lambda o: o.created, lambda o: o.id, rows.order
+        )
 
     def _fills(self, asked: Asked) -> object:
-        found = (f for f in asked.account.fills if self._covers(asked, f.order.instrument))
-        return _page(asked.arguments, found, lambda fill: fill.time, rows.fill)
+        found = (
+            fill
+            for fill in asked.account.fills
+            if asked.covers(fill.order.instrument)
+            and asked.arguments.get("orderId") in (None, fill.order.id)
+        )
+        return paging.numbered(asked.arguments, found, lambda fill: fill.time, rows.fill)
 
     def _create(self, asked: Asked) -> object:
-        given, instrument = asked.arguments, self._instrument(asked)
+        given, instrument = asked.arguments, asked.instrument
+        if given.keys() & {"triggerStopPrice", "triggerProfitPrice"}:
+            raise Failure("invalid_params", "the sandbox takes no stop or target on an order")
         side = SIDES[given["orderSide"]]
         is_limit = {"LIMIT": True, "MARKET": False}[given["orderType"]]
         price = to_decimal(given["price"], Reason.BAD_PRICE) if is_limit else None
@@ -151,48 +121,34 @@ class PrivateApi:
         market = self._engine.market(instrument.symbol)
         return place(self._engine, asked.account, market, *terms, given, closes=closes).id
 
-    def _cancel(self, asked: Asked) -> object:
+    def _resting(self, asked: Asked) -> Order:
         order = self._engine.resting(asked.account, str(asked.arguments["orderId"]))
-        if not self._covers(asked, order.instrument):
+        if not asked.covers(order.instrument):
             raise Refused(Reason.UNKNOWN_ORDER)
-        return self._engine.cancel(asked.account, order.id).id
+        return order
+
+    def _amend(self, asked: Asked) -> object:
+        quantity = to_decimal(asked.arguments["origQty"], Reason.BAD_QUANTITY)
+        price = to_decimal(asked.arguments["price"], Reason.BAD_PRICE)
+        return self._engine.amend(asked.account, self._resting(asked).id, quantity, price).id
+
+    def _cancel(self, asked: Asked) -> object:
+        return self._engine.cancel(asked.account, self._resting(asked).id).id
 
     def _cancel_all(self, asked: Asked) -> object:
         for market in self._engine.markets.values():
-            if self._covers(asked, market.instrument):
+            if asked.covers(market.instrument):
                 self._engine.cancel_all(asked.account, market.symbol)
         return True
 
-    def _stops_in_reach(self, kind: str, asked: Asked) -> dict[str, rows.Row]:
-        return {
-            stop_id: stop.row
-            for stop_id, stop in stops.stops_of(asked.account).items()
-            if stop.kind == kind and self._covers(asked, stop.instrument)
-        }
-
-    def _stops(self, kind: str, asked: Asked) -> object:
-        wanted = asked.arguments.get("state", "NOT_TRIGGERED")
-        found = (r for r in self._stops_in_reach(kind, asked).values() if r["state"] == wanted)
-        return _page(asked.arguments, found, lambda row: row["createdTime"] * 1000, dict)
-
-    def _stop(self, kind: str, asked: Asked) -> rows.Row | None:
-        return self._stops_in_reach(kind, asked).get(str(asked.arguments[stops.KINDS[kind][0]]))
-
-    def _cancel_stop(self, kind: str, asked: Asked) -> object:
-        row = self._stop(kind, asked)
-        if row is None or row["state"] != "NOT_TRIGGERED":
-            raise Refused(Reason.UNKNOWN_ORDER)
-        row["state"] = "USER_REVOCATION"
-        return True
-
     def _leverages(self, asked: Asked) -> object:
-        legs = (asked.account.position(self._instrument(asked), leg) for leg in LEGS.values())
+        legs = (asked.account.position(asked.instrument, leg) for leg in LEGS.values())
         names = ("symbol", "positionType", "positionSide", "leverage")
         return {"items": [{name: row[name] for name in names} for row in map(rows.position, legs)]}
 
     def _leg(self, asked: Asked) -> Position:
         leg = LEGS[asked.arguments["positionSide"]]
-        return asked.account.position(self._instrument(asked), leg)
+        return asked.account.position(asked.instrument, leg)
 
     def _set_leverage(self, asked: Asked) -> None:
         rate = Decimal(1) / count(asked.arguments, "leverage", 0, 125)
@@ -219,10 +175,7 @@ def place(
     *,
     closes: bool = False,
 ) -> Order:
-    lifetime, opposite = given.get("timeInForce", "GTC"), market.side(-side)
-    in_reach = (size for at, size in opposite.levels() if opposite.reaches(at, price))
-    if lifetime == "FOK" and sum(in_reach) < quantity:
-        raise Refused(Reason.EMPTY_BOOK)
+    lifetime = given.get("timeInForce", "GTC")
     return engine.place(
         account,
         market.symbol,
@@ -232,15 +185,6 @@ def place(
         client_id=str(given.get("clientOrderId") or ""),
         reduce_only=closes,
         post_only=lifetime == "GTX",
-        immediate=lifetime in ("IOC", "FOK"),
+        immediate=lifetime == "IOC",
+        fill_or_kill=lifetime == "FOK",
     )
-
-
-def _page(
-    query: Arguments, records: Iterable[T], time: Callable[[T], int], row: Callable[[T], Any]
-) -> object:
-    page, size = count(query, "page", 1, 10_000), count(query, "size", 10, LARGEST_PAGE)
-    start = int(query.get("startTime", 0)) * 1000
-    found = sorted((each for each in records if time(each) >= start), key=time, reverse=True)
-    items = [row(each) for each in found[(page - 1) * size : page * size]]
-    return {"page": page, "ps": size, "total": len(found), "items": items}

@@ -14,6 +14,7 @@ from market.sandbox.engine import (
     Instrument,
     Kind,
     Market,
+    NoticeKind,
     Order,
     Position,
     Status,
@@ -52,6 +53,7 @@ def symbol(instrument: Instrument) -> Row:
         "minQty": "1",
         "makerFee": plain(instrument.maker_fee),
         "takerFee": plain(instrument.taker_fee),
+        "liquidationFee": plain(instrument.liquidation_fee),
         "isOpenApi": True,
     }
 
@@ -103,6 +105,18 @@ def state(order: Order) -> str:
     return "PARTIALLY_CANCELED" if order.filled else "CANCELED"
 
 
+def _time_in_force(order: Order) -> str:
+    if order.post_only or order.fill_or_kill:
+        return "GTX" if order.post_only else "FOK"
+    return "IOC" if order.immediate or order.price is None else "GTC"
+
+
+def _source_type(order: Order) -> str:
+    if not order.stop_id:
+        return "DEFAULT"
+    return "PROFIT" if order.extra.get("is_profit") else "ENTRUST"
+
+
 def pushed_order(order: Order) -> Row:
     return {
         "symbol": wire_symbol(order.instrument),
@@ -115,6 +129,8 @@ def pushed_order(order: Order) -> Row:
         "origQty": plain(order.quantity),
         "executedQty": plain(order.filled),
         "avgPrice": plain(order.average_price),
+        "timeInForce": _time_in_force(order),
+        "sourceType": _source_type(order),
         "state": state(order),
         "createdTime": order.created // 1000,
     }
@@ -123,6 +139,7 @@ def pushed_order(order: Order) -> Row:
 def order(order: Order) -> Row:
     return pushed_order(order) | {
         "positionType": _margin_type(order.isolated),
+        "sourceId": order.stop_id or None,
         "forceClose": order.cause is Cause.LIQUIDATION,
         "updatedTime": order.updated // 1000,
     }
@@ -164,6 +181,17 @@ def position(position: Position) -> Row:
         "isolatedMargin": _money(position.margin),
         "realizedProfit": _money(position.realised),
         "leverage": int(position.leverage),
+    }
+
+
+def pushed_notice(position: Position, kind: NoticeKind) -> Row:
+    words = {NoticeKind.WARNING: "WARN", NoticeKind.DELEVERAGE: "ADL"}
+    return {
+        "symbol": wire_symbol(position.instrument),
+        "positionType": _margin_type(position.isolated),
+        "positionSide": position.leg.name,
+        "positionSize": plain(abs(position.quantity)),
+        "notifyType": words.get(kind, "LIQUIDATION"),
     }
 
 

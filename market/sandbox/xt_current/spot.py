@@ -9,8 +9,10 @@ from aiohttp import web
 
 from market.sandbox.engine import Account, Engine, Kind, Market, Order, Reason, Refused, to_decimal
 from market.sandbox.xt_current import rows, spot_rows
-from market.sandbox.xt_current.private import LARGEST_PAGE, SIDES, place
+from market.sandbox.xt_current.paging import LARGEST_PAGE
+from market.sandbox.xt_current.private import place
 from market.sandbox.xt_current.protocol import Arguments, Failure, count, find_market, signer
+from market.sandbox.xt_current.signed import SIDES
 
 CODES = {
     Reason.UNKNOWN_INSTRUMENT: "SYMBOL_001",
