@@ -4,12 +4,12 @@ from functools import partial
 
 from market.sandbox.binance import account_rows as rows
 from market.sandbox.binance.market_rows import LARGEST_NOTIONAL
-from market.sandbox.binance.protocol import LEGS, SUCCESS, Access, Call, Endpoints, wire_symbol
+from market.sandbox.binance.protocol import LEGS, SUCCESS, Access, Call, Endpoints
 from market.sandbox.binance.user_stream import UserStream
 from market.sandbox.engine import Leg, Position, Reason, Refused
 from market.sandbox.perpetuals.keys import rights_of
 from market.sandbox.perpetuals.trading import legs_of, set_symbol_margin
-from market.sandbox.perpetuals.wire import Failure
+from market.sandbox.perpetuals.wire import Failure, wire_symbol
 
 endpoints = Endpoints()
 read = partial(endpoints.add, "GET", access=Access.READ)

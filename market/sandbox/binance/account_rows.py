@@ -2,9 +2,9 @@
 
 from decimal import Decimal
 
-from market.sandbox.binance.protocol import LEGS, wire_symbol
+from market.sandbox.binance.protocol import LEGS
 from market.sandbox.engine import BUY, SELL, ZERO, Account, Engine, Entry, EntryKind, Position
-from market.sandbox.perpetuals.wire import Row, millis, name_of, padded, size_text
+from market.sandbox.perpetuals.wire import Row, millis, name_of, padded, size_text, wire_symbol
 
 INCOME_TYPES = {
     EntryKind.REALISED: "REALIZED_PNL",

@@ -10,7 +10,7 @@ from aiohttp import web
 from market.sandbox.binance import account_api, algo_api, history_api, market_api, order_api
 from market.sandbox.binance import market_rows as rows
 from market.sandbox.binance.gate import Gate
-from market.sandbox.binance.protocol import KEY_HEADER, wire_symbol
+from market.sandbox.binance.protocol import KEY_HEADER
 from market.sandbox.binance.sockets import converse, publish
 from market.sandbox.binance.user_stream import UserStream
 from market.sandbox.engine import (
@@ -30,7 +30,7 @@ from market.sandbox.engine import (
 )
 from market.sandbox.perpetuals.books import Update
 from market.sandbox.perpetuals.face import PerpetualsFace
-from market.sandbox.perpetuals.wire import level_rows
+from market.sandbox.perpetuals.wire import level_rows, wire_symbol
 
 FUTURES_HOST = r"/{host:(?:demo-)?fapi\.binance\.com}"
 SPOT_HOST = "/api.binance.com"

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from functools import partial
 
 from market.sandbox.binance import market_rows as rows
-from market.sandbox.binance.protocol import Access, Call, Endpoints, Weight, by_symbol, wire_symbol
+from market.sandbox.binance.protocol import Access, Call, Endpoints, Weight, by_symbol
 from market.sandbox.engine import Market
-from market.sandbox.perpetuals.wire import Failure, Row, level_rows, size_text
+from market.sandbox.perpetuals.wire import Failure, Row, level_rows, size_text, wire_symbol
 
 DEPTHS = (5, 10, 20, 50, 100, 500, 1000)
 

@@ -2,9 +2,16 @@
 
 from decimal import Decimal
 
-from market.sandbox.binance.protocol import wire_symbol
 from market.sandbox.engine import SELL, ZERO, Bar, Instrument, Market, Trade, plain
-from market.sandbox.perpetuals.wire import Row, millis, padded, places, price_text, size_text
+from market.sandbox.perpetuals.wire import (
+    Row,
+    millis,
+    padded,
+    places,
+    price_text,
+    size_text,
+    wire_symbol,
+)
 
 INTERVALS = {
     "1m": 60, "3m": 180, "5m": 300, "15m": 900, "30m": 1800, "1h": 3600, "2h": 7200,

@@ -1,6 +1,6 @@
 """Orders, conditional orders and fills as Binance writes them."""
 
-from market.sandbox.binance.protocol import LEGS, LIFETIMES, SIDES, as_failure, wire_symbol
+from market.sandbox.binance.protocol import LEGS, LIFETIMES, SIDES, as_failure
 from market.sandbox.engine import (
     BUY,
     ZERO,
@@ -15,7 +15,15 @@ from market.sandbox.engine import (
     StopStatus,
 )
 from market.sandbox.perpetuals.trading import lifetime_of
-from market.sandbox.perpetuals.wire import Row, millis, name_of, padded, price_text, size_text
+from market.sandbox.perpetuals.wire import (
+    Row,
+    millis,
+    name_of,
+    padded,
+    price_text,
+    size_text,
+    wire_symbol,
+)
 
 SOURCES = {"CONTRACT_PRICE": Source.LAST, "MARK_PRICE": Source.MARK}
 # The kind, and whether it has a limit price.

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, auto
 
-from market.sandbox.engine import BUY, SELL, Account, Instrument, Leg, Market, Reason, Refused
+from market.sandbox.engine import BUY, SELL, Account, Leg, Market, Reason, Refused
 from market.sandbox.perpetuals.face import PerpetualsFace
 from market.sandbox.perpetuals.paging import BadWindow
 from market.sandbox.perpetuals.trading import Lifetime
@@ -63,7 +63,7 @@ class Call:
 
     @property
     def market(self) -> Market:
-        return find_market(self.face, self.params.text("symbol"))
+        return self.face.market_called(self.params.text("symbol"))
 
     @property
     def markets(self) -> list[Market]:
@@ -103,16 +103,6 @@ class Endpoints(list[Endpoint]):
 
 def by_symbol(one: int, every: int) -> Weight:
     return lambda params: one if "symbol" in params else every
-
-
-def wire_symbol(instrument: Instrument) -> str:
-    return instrument.base + instrument.quote
-
-
-def find_market(face: PerpetualsFace, symbol: str) -> Market:
-    if not symbol.endswith("USDT"):
-        raise Refused(Reason.UNKNOWN_INSTRUMENT)
-    return face.market_of(symbol.removesuffix("USDT"))
 
 
 def as_failure(error: Exception) -> Failure:

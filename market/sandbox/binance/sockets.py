@@ -5,7 +5,6 @@ from collections.abc import Callable, Hashable
 from contextlib import suppress
 
 from market.sandbox.binance.market_rows import INTERVALS
-from market.sandbox.binance.protocol import find_market
 from market.sandbox.binance.user_stream import TOPIC, UserStream, frame
 from market.sandbox.engine import Refused
 from market.sandbox.peer import Peer
@@ -55,7 +54,7 @@ def _topic(face: PerpetualsFace, peer: Peer, stream: str) -> Hashable | None:
     channel, _, interval = rest.partition("@")[0].partition("_")
     if channel not in CHANNELS[path] or name != name.lower():
         return None
-    market = find_market(face, name.upper())
+    market = face.market_called(name.upper())
     if channel == "depth":
         face.books.snapshot(market)
     if channel == "kline":

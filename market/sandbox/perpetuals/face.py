@@ -53,6 +53,12 @@ class PerpetualsFace(Face):
     def market_of(self, base: str) -> Market:
         return self.engine.market(catalogue.symbol_of(base))
 
+    def market_called(self, wire_symbol: str) -> Market:
+        """As in BTCUSDT."""
+        if not wire_symbol.endswith("USDT"):
+            raise Refused(Reason.UNKNOWN_INSTRUMENT)
+        return self.market_of(wire_symbol.removesuffix("USDT"))
+
     @property
     def now(self) -> int:
         """In milliseconds."""

@@ -83,6 +83,11 @@ def digest(secret: str, text: str) -> bytes:
     return hmac.digest(secret.encode(), text.encode(errors="replace"), hashlib.sha256)
 
 
+def wire_symbol(instrument: Instrument) -> str:
+    """As in BTCUSDT."""
+    return instrument.base + instrument.quote
+
+
 def millis(microseconds: int) -> int:
     return microseconds // 1000
 

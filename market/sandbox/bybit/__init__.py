@@ -1,0 +1,3 @@
+from market.sandbox.bybit.face import BybitFace
+
+FACE = BybitFace
