@@ -97,18 +97,21 @@ def value_positions(
         if instrument is None:
             holdings.append(Holding(position, deleverage_rank=rank))
             continue
-        liquidation = Liquidation(position.liquidation_price)
+        mark, legs = position.mark_price, _sharing_margin(position, marked)
+        # A venue may give a hedge's price on one leg, on both, or a different one on each.
+        given = [leg.liquidation_price for leg in legs if leg.liquidation_price is not None]
+        is_one_hedge = len(legs) > 1 and len(set(given)) < 2
+        liquidation = Liquidation(given[0] if given else None)
         if liquidation.price is None:
             balance = balances.get(instrument.settle)
             liquidation = estimate_liquidation(position, marked, balance, instruments)
-        mark, legs = position.mark_price, _sharing_margin(position, marked)
         holding = Holding(
             structs.replace(position, liquidation_price=liquidation.price),
             value(instrument, position.quantity, mark) if mark else None,
             _return_ratio(position, instrument),
             rank,
             liquidation.is_impossible,
-            total(leg.quantity for leg in legs) if len(legs) > 1 else None,
+            total(leg.quantity for leg in legs) if is_one_hedge else None,
         )
         holdings.append(holding)
     return tuple(holdings)

@@ -1,6 +1,7 @@
 from decimal import Decimal as D
 
 import pytest
+from msgspec.structs import replace
 
 from market.conversion import convert
 from market.types import Balance, Instrument, InstrumentKind, Leg, MarginMode, Position, Rates
@@ -110,6 +111,20 @@ def test_both_legs_of_a_cross_hedge_fail_at_one_price(symbol, long, short, walle
     assert left == pytest.approx(D(maintenance))
     assert second.position.liquidation_price == price
     assert first.liquidation_distance == second.liquidation_distance == abs(price - 50000) / 50000
+
+
+@pytest.mark.parametrize(
+    ("given", "distances"),
+    [
+        ((45000, 45000), ("0.1", "0.1")),
+        ((45000, 0), ("0.1", "0.1")),
+        ((45000, 60000), ("0.1", "0.2")),
+    ],
+)
+def test_the_venues_own_price_for_a_hedge_is_measured_from_the_right_side(given, distances):
+    pairs = zip(hedge("linear", 60, 10), given, strict=True)
+    legs = [replace(leg, liquidation_price=D(price) or None) for leg, price in pairs]
+    assert [h.liquidation_distance for h in valued(*legs, linear=50000)] == [*map(D, distances)]
 
 
 def test_an_isolated_leg_only_takes_its_margin_from_the_cross_one():
