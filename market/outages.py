@@ -20,10 +20,17 @@ def failed_service(error: BaseException | None) -> str:
     if isinstance(error, BaseExceptionGroup):
         causes = [failed_service(each) for each in error.exceptions]
         return causes[0] if all(causes) else ""
-    if isinstance(error, OperationalError | InterfaceError):
+    if isinstance(error, OperationalError | InterfaceError) or is_refused_write(error):
         return DATABASE
     # By name, since the library is an optional extra.
     return REDIS if type(error).__module__ == "redis.exceptions" else ""
+
+
+def is_refused_write(error: BaseException | None) -> bool:
+    """The database answers, but is full or read-only."""
+    cause = error and error.__cause__
+    code = getattr(cause, "sqlite_errorname", None) or getattr(cause, "sqlstate", None) or ""
+    return code.startswith(("SQLITE_FULL", "SQLITE_IOERR", "SQLITE_READONLY", "53100", "25006"))
 
 
 def first_line(error: BaseException) -> str:

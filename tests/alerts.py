@@ -7,10 +7,11 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
-from accounts.alerts import courier, deliveries, evaluation, watcher
+from accounts.alerts import courier, deliveries, downtime, evaluation, outbox, watcher
 from accounts.alerts.models import Destination, Rule
 from accounts.alerts.rules import start_rule
 from accounts.vault import seal
+from accounts.worker import polling
 from tests.waiting import until
 
 TOKEN = "t0ken-9f8e7d6c"
@@ -76,6 +77,10 @@ def brisk_alerts(monkeypatch):
     monkeypatch.setattr(evaluation, "TICK_SECONDS", 0.05)
     monkeypatch.setattr(evaluation, "GATHER_SECONDS", 0.05)
     monkeypatch.setattr(deliveries, "FIRST_RETRY_SECONDS", 0.05)
+    monkeypatch.setattr(downtime, "STAMP_SECONDS", 0.2)
+    monkeypatch.setattr(outbox, "ROUND_SECONDS", 0.05)
+    monkeypatch.setattr(polling, "LOOK_SECONDS", 0.1)
+    monkeypatch.setattr(polling, "POLL_SECONDS", 0.2)
 
 
 def add_rule(account, kind, threshold=None, **fields):

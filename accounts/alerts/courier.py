@@ -7,12 +7,13 @@ import threading
 import time
 from contextlib import suppress
 
-from django.db import OperationalError, connection
+from django.db import connection
 
 from accounts.alerts import deliveries
 from accounts.alerts.models import Delivery
 from accounts.alerts.sending import load_apprise
 from market.loop import in_database
+from market.outages import DATABASE_FAILURES
 from market.tasks import repeat
 
 logger = logging.getLogger(__name__)
@@ -63,7 +64,7 @@ def _drain(destination_id: int, stopping: threading.Event) -> None:
 def _record(delivery: Delivery, problem: str) -> None:
     """Waits for the database: a success that went unrecorded would be sent again."""
     while True:
-        with suppress(OperationalError):
+        with suppress(*DATABASE_FAILURES):
             return deliveries.settle(delivery, problem)
         connection.close()
         time.sleep(POLL_SECONDS)

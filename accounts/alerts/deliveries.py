@@ -2,7 +2,7 @@
 
 from datetime import timedelta
 
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 from django.utils import timezone
 
 from accounts import locks
@@ -16,6 +16,7 @@ LONGEST_RETRY_SECONDS = 600
 MOST_ATTEMPTS = 25
 # Outlasts any attempt, so it lapses only if the process that made it has died.
 CLAIM = timedelta(seconds=SEND_SECONDS + 15)
+OVERDUE = timedelta(minutes=2)
 KEPT = timedelta(days=30)
 
 
@@ -25,6 +26,19 @@ def _due() -> QuerySet[Delivery]:
 
 def destinations_with_work() -> set[int]:
     return set(_due().order_by().values_list("destination", flat=True).distinct())
+
+
+def failing_destinations() -> list[str]:
+    """Those in use with a message that is held up, or was given up with none delivered since."""
+    is_held_up = ~Q(problem="") | Q(created_at__lt=timezone.now() - OVERDUE)
+    is_decided = Q(progress=Progress.SENT) | Q(attempts__gte=MOST_ATTEMPTS)
+    return [
+        destination.name
+        for destination in Destination.objects.exclude(accounts=None)
+        if destination.deliveries.filter(is_held_up, progress=Progress.WAITING).exists()
+        or destination.deliveries.filter(is_decided).values_list("progress", flat=True).first()
+        == Progress.FAILED
+    ]
 
 
 def claim_next(destination_id: int) -> Delivery | None:

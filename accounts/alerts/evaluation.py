@@ -2,20 +2,29 @@
 
 import asyncio
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, suppress
 from typing import Any, TypeVar
 
-from django.db import OperationalError
-
 from accounts.alerts.kind import Condition, Event, Message, Readings, Scene
-from accounts.alerts.kinds import KINDS, LISTED_RECORDS
+from accounts.alerts.kinds import KINDS, LISTED_RECORDS, summary
 from accounts.alerts.models import Rule
-from accounts.alerts.rules import Superseded, advance, fire_on_new_records, may_fire
+from accounts.alerts.outbox import outbox
+from accounts.alerts.rules import (
+    Superseded,
+    advance,
+    announcement_of,
+    fire_on_new_records,
+    is_since_start,
+    may_fire,
+)
+from accounts.alerts.unstored import unstored
 from accounts.connections import Connection
 from accounts.topics import send_nudge
 from market.hub import Subscription, hub
 from market.loop import in_database
+from market.outages import DATABASE_FAILURES
+from market.types import Instrument
 from market.venues.stream import State
 
 T = TypeVar("T")
@@ -24,6 +33,8 @@ TICK_SECONDS = 1.0
 # Lets the parts of one order's fill arrive, and be stored, before they are looked for.
 GATHER_SECONDS = 0.5
 LONGEST_LOOK_SECONDS = 60.0
+# How long an alert waits for a database that does not answer, before it leaves from memory.
+STORE_SECONDS = 8.0
 
 
 async def follow_rule(rule_id: int, connection: Connection) -> None:
@@ -37,7 +48,8 @@ async def follow_rule(rule_id: int, connection: Connection) -> None:
         topics = kind.topics(rule, connection)
         following = [stack.enter_context(hub.subscribe(topic, changed.set)) for topic in topics]
         if isinstance(kind, Event):
-            await _follow_records(rule, kind, connection, changed)
+            stack.enter_context(unstored.follow(rule.account_id, changed.set))
+            await _follow_records(rule, kind, connection, changed, following[0])
         else:
             await _follow_condition(rule, kind, connection, changed, following)
 
@@ -51,28 +63,51 @@ async def _wait(changed: asyncio.Event, seconds: float | None) -> bool:
     return has_changed
 
 
-async def _patiently(write: Callable[..., T], *args: Any) -> T:
-    """A crossing seen while the database is away may be over by the time that it is back."""
-    while True:
-        with suppress(OperationalError):
-            return await in_database(write, *args)
-        await asyncio.sleep(TICK_SECONDS)
+async def _advance(rule: Rule, message: Message | None, changes: dict[str, Any]) -> None:
+    announcement = message and announcement_of(rule, message)
+    loop = asyncio.get_running_loop()
+    overdue = announcement and loop.call_later(STORE_SECONDS, outbox.add, announcement)
+    try:
+        await in_database(advance, rule, message, changes)
+    finally:
+        if overdue:
+            overdue.cancel()
 
 
 async def _follow_records(
-    rule: Rule, kind: Event, connection: Connection, changed: asyncio.Event
+    rule: Rule, kind: Event, connection: Connection, changed: asyncio.Event, hint: Subscription[Any]
 ) -> None:
     pause = GATHER_SECONDS
+    told: set[str] = set()
     while True:
         while not may_fire(rule):
             await asyncio.sleep(TICK_SECONDS)
-        if await in_database(fire_on_new_records, rule, kind):
-            await send_nudge(connection.source)
+        if message := _tell_of_unstored(rule, kind, hint.snapshot.instruments, told):
+            await _advance(rule, message, {})
+            continue
+        with suppress(*DATABASE_FAILURES):
+            if await in_database(fire_on_new_records, rule, kind, told):
+                await send_nudge(connection.source)
+        if rule.is_ahead_of_database:
+            await _advance(rule, None, {})
         # A topic can change before its record is stored, so look again, ever less often.
         pause = min(pause * 2, LONGEST_LOOK_SECONDS)
-        if await _wait(changed, pause):
+        if await _wait(changed, TICK_SECONDS if rule.is_ahead_of_database else pause):
             pause = GATHER_SECONDS
             await asyncio.sleep(GATHER_SECONDS)
+
+
+def _tell_of_unstored(
+    rule: Rule, kind: Event, instruments: Mapping[str, Instrument], told: set[str]
+) -> Message | None:
+    lines = {}
+    for record in unstored.of(rule.account_id):
+        is_new = record.id not in told and (not record.time or is_since_start(rule, record.time))
+        if line := is_new and kind.unstored_line and kind.unstored_line(rule, record, instruments):
+            lines[record.id] = line
+    told.update(lines)
+    listed = list(lines.values())[-LISTED_RECORDS:]
+    return summary(kind.label, f"{kind.label.lower()}s", listed, len(lines)) if lines else None
 
 
 async def _follow_condition(
@@ -93,12 +128,13 @@ async def _follow_condition(
         steady_seconds = 0 if is_starting else time.monotonic() - steady_since
         scene = Scene(snapshots, bool(connection.idle_reason), steady_seconds)
         readings: Readings = {}
-        if scene.is_live or not kind.needs_live_data:
+        if kind.has_data(scene) or not kind.needs_live_data:
             readings = kind.read(rule, scene)
             await _act(rule, readings, connection)
         # Time alone can settle a subject that is undecided or held back.
         is_timed = any(readings.values()) or not kind.needs_live_data
-        await _wait(changed, TICK_SECONDS if readings and is_timed else None)
+        is_due = (readings and is_timed) or rule.is_ahead_of_database
+        await _wait(changed, TICK_SECONDS if is_due else None)
 
 
 async def _act(rule: Rule, readings: Readings, connection: Connection) -> None:
@@ -106,9 +142,9 @@ async def _act(rule: Rule, readings: Readings, connection: Connection) -> None:
     if due and not may_fire(rule):
         due = {}
     tripped = [*(subject for subject in rule.tripped if subject in readings), *due]
-    if tripped != rule.tripped:
+    if tripped != rule.tripped or rule.is_ahead_of_database:
         message = _merged(list(due.values())) if due else None
-        await _patiently(advance, rule, message, {"tripped": tripped})
+        await _advance(rule, message, {"tripped": tripped})
         if message:
             await send_nudge(connection.source)
 

@@ -1,6 +1,6 @@
 """What a kind of alert is made of. The kinds themselves are in kinds.py."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any, Literal
@@ -10,6 +10,7 @@ from django.db.models import QuerySet
 from accounts.alerts.models import Rule
 from accounts.connections import Connection
 from market.topics import Snapshot, Topic, worst
+from market.types import Fill, Instrument, Notice
 from market.venues.stream import Status
 
 
@@ -36,6 +37,9 @@ class Kind:
     # What the form asks for. With "any_instrument", an empty answer means every instrument.
     asks: tuple[Literal["instrument", "any_instrument", "direction", "currency"], ...] = ()
     threshold: Threshold | None = None
+    has_data: Callable[["Scene"], bool] = lambda scene: scene.is_live
+    # What the rule cannot watch just now, a sentence for each.
+    blind_spots: Callable[[Rule, "Scene"], list[str]] = lambda rule, scene: []
 
 
 @dataclass(frozen=True)
@@ -74,3 +78,8 @@ class Event(Kind):
 
     records: Callable[[Rule], QuerySet[Any]]
     tell: Callable[[Rule, QuerySet[Any]], Message]
+    # For when the database takes no records: the line that tells of one, if it is the rule's.
+    unstored_line: Callable[[Rule, Fill | Notice, Mapping[str, Instrument]], str | None] | None = (
+        None
+    )
+    id_field: str = "pk"  # Holds such a record's `id` once it is stored, so it is not told twice.

@@ -1,19 +1,20 @@
 """Every kind of alert. To add one, write its function and give it an entry in `KINDS`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
 
 from django.db.models import QuerySet
 
 from accounts.alerts.kind import Condition, Event, Message, Readings, Scene, Threshold
 from accounts.alerts.models import Direction, Rule
-from accounts.models import FillRecord, NoticeRecord
+from accounts.alerts.positions import Positions, has_positions, position_topics
+from accounts.models import Account, FillRecord, NoticeRecord
 from accounts.topics import FILLS, NOTICES, ORDERS, POSITIONS
 from market.decimals import plain
 from market.models import Listing
+from market.redact import redact
 from market.topics import TICKER
-from market.types import FillKind, Side
-from market.valuation import Holding, total
+from market.types import Fill, FillKind, Instrument, Notice, Side
 
 # How far back a figure must come before its rule re-arms, as a fraction of the threshold.
 PRICE_MARGIN = Decimal("0.002")
@@ -46,45 +47,60 @@ def _price(rule: Rule, scene: Scene) -> Readings:
     return {WHOLE: Message(title, f"The price is {_figure(price)}.")}
 
 
-def _holdings(rule: Rule, scene: Scene) -> list[Holding]:
-    return [h for h in scene.snapshots[0].data or () if rule.symbol in ("", h.position.symbol)]
-
-
 def _liquidation(rule: Rule, scene: Scene) -> Readings:
     readings: Readings = {}
-    limit = rule.threshold / 100
-    for holding in _holdings(rule, scene):
+    held, limit = Positions.of(rule, scene), rule.threshold / 100
+    for holding in held.holdings:
         position, distance = holding.position, holding.liquidation_distance
         side = "long" if position.quantity > 0 else "short"
         subject = f"{position.symbol} {side}"
-        if distance is None or limit < distance < limit * (1 + RISK_MARGIN):
+        # The larger leg of a cross hedge speaks for both.
+        if holding.cannot_be_liquidated or (holding.hedged_quantity or 0) * position.quantity < 0:
+            continue
+        if not held.is_priced(holding) or distance is None:
             readings[subject] = None
         elif distance <= limit:
             assert position.mark_price is not None and position.liquidation_price is not None
-            instrument = scene.snapshots[0].instruments.get(position.symbol)
-            name = instrument.name if instrument else position.symbol
             readings[subject] = Message(
-                f"{name} {side} is {distance:.2%} from liquidation",
+                f"{held.name(holding)} {side} is {distance:.2%} from liquidation",
                 f"The mark is {_rounded(position.mark_price)} and the liquidation price "
                 f"{_rounded(position.liquidation_price)}.",
             )
+        elif distance < limit * (1 + RISK_MARGIN):
+            readings[subject] = None
     return readings
 
 
+def _liquidation_blind_spots(rule: Rule, scene: Scene) -> list[str]:
+    held = Positions.of(rule, scene)
+    unknown = [
+        holding
+        for holding in held.holdings
+        if holding.position.liquidation_price is None and not holding.cannot_be_liquidated
+    ]
+    unpriced = [holding for holding in held.holdings if not held.is_priced(holding)]
+    return [
+        *held.blind_spot(unknown, "no liquidation price is known"),
+        *held.blind_spot(unpriced, "there is no live price"),
+    ]
+
+
 def _loss(rule: Rule, scene: Scene) -> Readings:
-    instruments = scene.snapshots[0].instruments
-    positions = [holding.position for holding in _holdings(rule, scene)]
-    if any(position.symbol not in instruments for position in positions):
-        return {WHOLE: None}
-    pnl = total(
-        p.unrealised_pnl for p in positions if instruments[p.symbol].settle == rule.currency
-    )
-    if pnl is not None and -pnl <= rule.threshold * (1 - RISK_MARGIN):
+    held = Positions.of(rule, scene)
+    counted, doubtful = held.settled_in(rule.currency), held.without_live_pnl(rule.currency)
+    loss = -sum(filter(None, (each.position.unrealised_pnl for each in counted)), Decimal(0))
+    if not doubtful and loss <= rule.threshold * (1 - RISK_MARGIN):
         return {}
-    if pnl is None or -pnl < rule.threshold:
+    if loss < rule.threshold or all(holding in doubtful for holding in counted):
         return {WHOLE: None}
-    title = f"Unrealised loss of {_rounded(-pnl)} {rule.currency}{_on_instrument(rule)}"
-    return {WHOLE: Message(title, f"The alert is set at {_figure(rule.threshold)}.")}
+    title = f"Unrealised loss of {_rounded(loss)} {rule.currency}{_on_instrument(rule)}"
+    doubt = f" The PnL of {held.names(doubtful)} is not live." if doubtful else ""
+    return {WHOLE: Message(title, f"The alert is set at {_figure(rule.threshold)}.{doubt}")}
+
+
+def _loss_blind_spots(rule: Rule, scene: Scene) -> list[str]:
+    held = Positions.of(rule, scene)
+    return held.blind_spot(held.without_live_pnl(rule.currency), "there is no live PnL")
 
 
 def _feed(rule: Rule, scene: Scene) -> Readings:
@@ -104,29 +120,38 @@ def _fill_records(rule: Rule) -> QuerySet[FillRecord]:
     return fills.filter(symbol=rule.symbol) if rule.symbol else fills
 
 
-def _tell_of_fills(rule: Rule, fills: QuerySet[FillRecord]) -> Message:
+def describe_fills(account: Account, fills: QuerySet[FillRecord]) -> Message:
     # A forced close must not be lost among the ones that go unlisted.
     forced = list(fills.exclude(kind=FillKind.TRADE)[:LISTED_RECORDS])
     listed = [*forced, *fills.filter(kind=FillKind.TRADE)[: LISTED_RECORDS - len(forced)]]
-    known = Listing.objects.instruments(rule.account.market_source, (f.symbol for f in listed))
-    lines = [
+    known = Listing.objects.instruments(account.market_source, (f.symbol for f in listed))
+    return summary("Fill", "fills", [_fill_line(f.fill, known) for f in listed], fills.count())
+
+
+def _fill_line(fill: Fill, known: Mapping[str, Instrument]) -> str:
+    return (
         f"{'Bought' if fill.side == Side.BUY else 'Sold'} {_figure(fill.quantity)} "
         f"{known[fill.symbol].name if fill.symbol in known else fill.symbol} "
         f"at {_figure(fill.price)}{'' if fill.kind == FillKind.TRADE else f' ({fill.kind})'}."
-        for fill in listed
-    ]
-    return _summary("Fill", "fills", lines, fills.count())
+    )
+
+
+def _unstored_fill(rule: Rule, fill: Fill | Notice, known: Mapping[str, Instrument]) -> str | None:
+    if isinstance(fill, Fill) and rule.symbol in ("", fill.symbol):
+        return _fill_line(fill, known)
+    return None
+
+
+def _notice_line(notice: Notice | NoticeRecord) -> str:
+    return redact(": ".join(filter(None, (notice.title, notice.text))))[:LONGEST_QUOTE]
 
 
 def _tell_of_notices(rule: Rule, notices: QuerySet[NoticeRecord]) -> Message:
-    lines = [
-        ": ".join(filter(None, (notice.title, notice.text)))[:LONGEST_QUOTE]
-        for notice in notices[:LISTED_RECORDS]
-    ]
-    return _summary("Venue notice", "venue notices", lines, notices.count())
+    lines = [_notice_line(notice) for notice in notices[:LISTED_RECORDS]]
+    return summary("Venue notice", "venue notices", lines, notices.count())
 
 
-def _summary(one: str, many: str, lines: Sequence[str], count: int) -> Message:
+def summary(one: str, many: str, lines: Sequence[str], count: int) -> Message:
     rest = [f"And {count - len(lines):,} more."] if count > len(lines) else []
     text = "\n".join(" ".join(line.split()) for line in [*lines, *rest])
     return Message(one if count == 1 else f"{count:,} {many}", text)
@@ -160,7 +185,9 @@ KINDS: dict[str, Condition | Event] = {
         describe=lambda rule: (
             f"A position{_on_instrument(rule)} is within {_figure(rule.threshold)}% of liquidation"
         ),
-        topics=lambda rule, connection: [POSITIONS.of(connection.source)],
+        topics=position_topics,
+        has_data=has_positions,
+        blind_spots=_liquidation_blind_spots,
         read=_liquidation,
     ),
     "loss": Condition(
@@ -173,7 +200,9 @@ KINDS: dict[str, Condition | Event] = {
             f"The unrealised loss{_on_instrument(rule)} reaches "
             f"{_figure(rule.threshold)} {rule.currency}"
         ),
-        topics=lambda rule, connection: [POSITIONS.of(connection.source)],
+        topics=position_topics,
+        has_data=has_positions,
+        blind_spots=_loss_blind_spots,
         read=_loss,
     ),
     "fill": Event(
@@ -184,7 +213,9 @@ KINDS: dict[str, Condition | Event] = {
         describe=lambda rule: f"An order{_on_instrument(rule)} fills",
         topics=lambda rule, connection: [FILLS.of(connection.source)],
         records=_fill_records,
-        tell=_tell_of_fills,
+        tell=lambda rule, fills: describe_fills(rule.account, fills),
+        unstored_line=_unstored_fill,
+        id_field="fill_id",
     ),
     "notice": Event(
         label="Venue notice",
@@ -194,6 +225,10 @@ KINDS: dict[str, Condition | Event] = {
         topics=lambda rule, connection: [NOTICES.of(connection.source)],
         records=lambda rule: rule.account.notices.filter(is_from_venue=True),
         tell=_tell_of_notices,
+        unstored_line=lambda rule, record, known: (
+            _notice_line(record) if isinstance(record, Notice) else None
+        ),
+        id_field="notice_id",
     ),
     "feed": Condition(
         label="Feed down",

@@ -33,8 +33,17 @@ class Rule(models.Model):
     last_record = models.BigIntegerField(default=0)  # The newest fill or notice dealt with.
     recent_firings = models.JSONField(default=list)  # Unix times, oldest first.
 
+    is_ahead_of_database = False  # A worker's copy has moved on, and could not be stored.
+
     class Meta:
         ordering = ["id"]
+
+
+class Watch(models.Model):
+    """When a worker last watched the account."""
+
+    account = models.OneToOneField(Account, models.CASCADE, primary_key=True, related_name="+")
+    seen_at = models.DateTimeField(default=timezone.now)
 
 
 class Destination(models.Model):

@@ -1,7 +1,8 @@
 """A rule's writes to the database: a person's changes, and a worker's firings."""
 
 import time
-import uuid
+from collections.abc import Collection
+from datetime import datetime
 from decimal import Decimal
 from typing import Any
 
@@ -13,13 +14,16 @@ from accounts.alerts.announcements import Announcement
 from accounts.alerts.kind import Event, Message
 from accounts.alerts.kinds import KINDS
 from accounts.alerts.models import Rule
+from accounts.alerts.outbox import outbox
 from accounts.models import Account
+from market.outages import DATABASE_FAILURES
 from market.types import NoticeKind
 
 MOST_RULES = 50
 MOST_FIRINGS = 5
 FIRING_WINDOW_SECONDS = 60
 DEFAULT_THRESHOLDS = {"liquidation": Decimal(5), "fill": None, "feed": Decimal(60)}
+_STATE = ("tripped", "last_record", "recent_firings")
 
 
 class Superseded(Exception):
@@ -52,31 +56,50 @@ def may_fire(rule: Rule) -> bool:
 
 
 def advance(rule: Rule, message: Message | None, changes: dict[str, Any]) -> None:
-    """Store the rule's new state, with its notice and deliveries if it fired, or none of them."""
-    changes = changes | {"step": rule.step + 1}
+    """Store the rule's new state, with its notice and deliveries if it fired, or none of them.
+
+    If the database refuses, the rule moves on in memory and its alert leaves from the outbox.
+    """
+    state = {name: getattr(rule, name) for name in _STATE} | changes
+    announcement = message and announcement_of(rule, message)
     if message:
-        changes["recent_firings"] = [*rule.recent_firings, time.time()][-MOST_FIRINGS:]
-    with locks.for_records(rule.account_id):
-        unchanged = Rule.objects.filter(pk=rule.pk, edition=rule.edition, step=rule.step)
-        if not unchanged.update(**changes):
-            raise Superseded
-        if message:
-            _announcement(rule, message).store()
-    for name, value in changes.items():
+        state["recent_firings"] = [*rule.recent_firings, time.time()][-MOST_FIRINGS:]
+    try:
+        with locks.for_records(rule.account_id):
+            unchanged = Rule.objects.filter(pk=rule.pk, edition=rule.edition, step=rule.step)
+            if not unchanged.update(step=rule.step + 1, **state):
+                raise Superseded
+            if announcement:
+                announcement.store()
+    except DATABASE_FAILURES:
+        rule.is_ahead_of_database = True
+        if announcement:
+            outbox.add(announcement)
+    else:
+        rule.step, rule.is_ahead_of_database = rule.step + 1, False
+    for name, value in state.items():
         setattr(rule, name, value)
 
 
-def fire_on_new_records(rule: Rule, kind: Event) -> bool:
+def is_since_start(rule: Rule, at: datetime) -> bool:
     # Some venues give times in whole seconds.
+    return at >= rule.since or at == rule.since.replace(microsecond=0)
+
+
+def fire_on_new_records(rule: Rule, kind: Event, told: Collection[str] = ()) -> bool:
+    """`told` are the ids of records that fired before they could be stored."""
     is_recent = Q(time__gte=rule.since) | Q(time=rule.since.replace(microsecond=0))
     records = kind.records(rule).filter(is_recent, pk__gt=rule.last_record).order_by("-pk")
     newest = records.values_list("pk", flat=True).first()
-    if newest is not None:
-        advance(rule, kind.tell(rule, records.filter(pk__lte=newest)), {"last_record": newest})
-    return newest is not None
+    if newest is None:
+        return False
+    untold = records.filter(pk__lte=newest).exclude(**{f"{kind.id_field}__in": told})
+    advance(rule, kind.tell(rule, untold) if untold.exists() else None, {"last_record": newest})
+    return True
 
 
-def _announcement(rule: Rule, message: Message) -> Announcement:
+def announcement_of(rule: Rule, message: Message) -> Announcement:
+    """Its key is the same until the rule has fired, so two ways of sending it store it once."""
     text = f"{message.text}\nNote: {rule.note}" if rule.note else message.text
-    key = f"alert-{rule.pk}-{uuid.uuid4().hex}"
+    key = f"alert-{rule.pk}-{rule.edition}-{rule.step}-{sum(rule.recent_firings[-1:])}"
     return Announcement(rule.account_id, key, NoticeKind.ALERT, message.title, text)

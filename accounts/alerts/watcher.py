@@ -1,12 +1,15 @@
-"""Runs the rules of this process's accounts, and the deliveries, on two queries a second in all."""
+"""Runs the rules of this process's accounts, and the deliveries, on a few queries a second."""
 
 import asyncio
 from functools import partial
 from typing import NamedTuple
 
+from accounts.alerts import downtime
 from accounts.alerts.courier import run_courier
 from accounts.alerts.evaluation import follow_rule
 from accounts.alerts.models import Rule
+from accounts.alerts.outbox import outbox
+from accounts.alerts.unstored import unstored
 from accounts.connections import Connection
 from market.loop import in_database
 from market.tasks import repeat, spawn
@@ -36,7 +39,11 @@ class _Watcher:
     def add(self, account_id: int, connection: Connection) -> None:
         self._connections[account_id] = connection
         if not self._shared:
-            self._shared = [spawn(repeat(self._survey, SURVEY_SECONDS)), spawn(run_courier())]
+            self._shared = [
+                spawn(repeat(self._survey, SURVEY_SECONDS)),
+                spawn(repeat(self._keep_up, downtime.STAMP_SECONDS)),
+                spawn(run_courier()),
+            ]
 
     def remove(self, account_id: int) -> None:
         self._connections.pop(account_id, None)
@@ -46,6 +53,10 @@ class _Watcher:
 
     async def _survey(self) -> None:
         self._keep_only(await in_database(_editions))
+
+    async def _keep_up(self) -> None:
+        await downtime.presence.stamp()
+        await in_database(outbox.learn_destinations, list(self._connections))
 
     def _keep_only(self, editions: set[_Edition]) -> None:
         wanted = {edition for edition in editions if edition.account_id in self._connections}
@@ -63,6 +74,12 @@ async def watch_alerts(account_id: int, connection: Connection) -> None:
     """Runs until it is cancelled."""
     _watcher.add(account_id, connection)
     try:
-        await asyncio.Event().wait()
+        await downtime.presence.watch(account_id, connection)
     finally:
+        unstored.clear(account_id)
         _watcher.remove(account_id)
+
+
+def is_storing() -> bool:
+    """False while the database refuses this process's writes."""
+    return outbox.is_empty and unstored.is_empty and not downtime.presence.is_refused

@@ -10,15 +10,19 @@ from typing import Any
 
 from django.db import DataError
 
+from accounts.alerts.positions import POLLED
+from accounts.alerts.unstored import unstored
 from accounts.keys import drift_warning
 from accounts.notices import warn
 from accounts.topics import ASSETS, EXPOSURE, FILLS, HISTORY, NOTICES, ORDERS, POSITIONS
 from accounts.worker import ledger
+from accounts.worker.polling import PositionPoller
 from accounts.worker.views import AccountViews
 from market.catalogue import Catalogue
 from market.follower import AccountFollower, Finding
 from market.hub import hub
 from market.loop import in_database
+from market.outages import DATABASE_FAILURES
 from market.publisher import Outlet, Publisher
 from market.tasks import repeat
 from market.topics import TICKER, TopicKind
@@ -55,6 +59,7 @@ class AccountWorker:
         self._market_source = market_source
         self._catalogue = catalogue
         self._views = AccountViews(self.follower, catalogue)
+        self._poller = PositionPoller(self.follower, catalogue, self._views.tickers)
         self._outlets: dict[TopicKind[Any], Outlet[Any]] = {}
         self._findings: list[Finding] = []
         self._should_write = asyncio.Event()
@@ -74,11 +79,12 @@ class AccountWorker:
         await self._write()
         with ExitStack() as stack:
             stack.callback(self._follow_tickers, set())
-            for kind, view in self._views.by_topic().items():
+            for kind, view in (self._views.by_topic() | {POLLED: self._poller.view}).items():
                 outlet = publisher.outlet(kind.of(self._source), view)
                 self._outlets[kind] = stack.enter_context(outlet)
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(self.follower.run())
+                tasks.create_task(self._poller.run(lambda: self._publish(POLLED)))
                 tasks.create_task(repeat(self._write_when_due, 0))
                 tasks.create_task(repeat(self._look_up_instruments, 0))
 
@@ -95,6 +101,8 @@ class AccountWorker:
     def _publish(self, *kinds: TopicKind[Any]) -> None:
         for outlet in filter(None, map(self._outlets.get, kinds)):
             outlet.changed()
+        if self._poller.is_polling and POSITIONS in kinds:
+            self._publish(POLLED)
 
     def _on_change(self, part: AccountPart) -> None:
         if part is AccountPart.POSITIONS:
@@ -147,6 +155,10 @@ class AccountWorker:
             standing = await in_database(ledger.write, self._account_id, batch, seen_at)
         except (DataError, ValueError):
             standing = await self._write_one_by_one(batch, seen_at)
+        except DATABASE_FAILURES:
+            unstored.report(self._account_id, self._findings)
+            raise
+        unstored.clear(self._account_id)
         # Only now: if the database is down, the findings wait for it.
         del self._findings[: len(batch)]
         if self._findings:

@@ -37,6 +37,7 @@ class Row:
     state: str
     tone: str
     fired_at: datetime | None
+    blind_spots: list[str]
 
 
 def _rules_of(account: Account) -> QuerySet[Rule]:
@@ -48,16 +49,20 @@ def _row(rule: Rule, scene: Scene) -> Row:
     """A rule that cannot fire for want of data does not call itself armed."""
     kind = KINDS[rule.kind]
     needs_data = not isinstance(kind, Condition) or kind.needs_live_data
+    has_data = rule.is_on and kind.has_data(scene)
+    blind_spots = kind.blind_spots(rule, scene) if has_data else []
     if not rule.is_on:
         state = "Off", ""
-    elif rule.account.idle_reason and not scene.is_live:
+    elif rule.account.idle_reason and not has_data:
         state = "Account paused", "warning"
-    elif needs_data and not scene.is_live:
+    elif needs_data and not has_data:
         state = "No live data", "warning"
+    elif rule.tripped:
+        state = "Fired", "warning"
     else:
-        state = ("Fired", "warning") if rule.tripped else ("Armed", "success")
+        state = ("Not watching all", "warning") if blind_spots else ("Armed", "success")
     fired_at = datetime.fromtimestamp(rule.recent_firings[-1], UTC) if rule.recent_firings else None
-    return Row(rule, kind.describe(rule), *state, fired_at)
+    return Row(rule, kind.describe(rule), *state, fired_at, blind_spots)
 
 
 def _standing(account: Account) -> dict[str, Any]:
