@@ -6,11 +6,14 @@ from django.conf import settings
 from django.db import Error
 
 from accounts.worker.health import JobHealth
+from dashboard.operations.disk import is_disk_full
 from dashboard.operations.reports import Report, reporter
 from market.models import Venue
 from market.outages import failed_service
 
 NO_DATABASE = "The database cannot be reached."
+DISK_FULL = "The database's disk is full, or nearly."
+NO_WRITES = "The database refuses writes. Its disk may be full."
 NO_REDIS = "Redis cannot be reached."
 NO_WORKERS = "No worker is running."
 
@@ -20,6 +23,7 @@ class Health:
     has_database: bool
     has_redis: bool | None  # None where there is none to have.
     processes: list[Report]
+    is_disk_full: bool = False
 
     @classmethod
     def take(cls) -> "Health":
@@ -35,7 +39,16 @@ class Health:
             if not failed_service(error):
                 raise
             has_redis = False
-        return cls(has_database, has_redis, sorted([reporter.own(), *others], key=lambda r: r.name))
+        processes = sorted([reporter.own(), *others], key=lambda report: report.name)
+        return cls(has_database, has_redis, processes, is_disk_full())
+
+    @property
+    def storage_problem(self) -> str:
+        if not self.has_database:
+            return NO_DATABASE
+        if self.is_disk_full:
+            return DISK_FULL
+        return "" if all(process.is_storing for process in self.processes) else NO_WRITES
 
     @property
     def workers(self) -> int:
@@ -43,7 +56,7 @@ class Health:
 
     @property
     def problems(self) -> list[str]:
-        problems = [] if self.has_database else [NO_DATABASE]
+        problems = [self.storage_problem] if self.storage_problem else []
         if self.has_redis is False:
             return [*problems, NO_REDIS]  # Which leaves the workers unknown.
         return problems if self.workers else [*problems, NO_WORKERS]

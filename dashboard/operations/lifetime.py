@@ -7,6 +7,8 @@ from typing import Any
 
 from accounts.connections import close_adapters
 from dashboard.operations import claim
+from dashboard.operations.disk import keep_reserve
+from dashboard.operations.heartbeat import heartbeat
 from dashboard.operations.reports import reporter
 from market.loop import adopt_running_loop, release_loop
 from market.tasks import spawn
@@ -19,7 +21,8 @@ Background = Callable[[], Coroutine[Any, Any, None]]
 def begin(background: Background | None) -> list[asyncio.Task[None]]:
     adopt_running_loop()
     work = [background] if background else []
-    return [spawn(each()) for each in (*work, reporter.run, *(c.keep for c in claim.held))]
+    upkeep = (reporter.run, heartbeat.run, keep_reserve, *(each.keep for each in claim.held))
+    return [spawn(each()) for each in (*work, *upkeep)]
 
 
 async def end(tasks: list[asyncio.Task[None]]) -> None:

@@ -44,6 +44,8 @@ class Metrics(Collector):
     def collect(self) -> Iterator[Metric]:
         health = self.health
         yield Gauge("deskwatch_database_up", "1 if the database answers.", health.has_database)
+        can_write = not health.storage_problem
+        yield Gauge("deskwatch_database_writable", "1 if it has room and takes writes.", can_write)
         if health.has_redis is not None:
             yield Gauge("deskwatch_redis_up", "1 if Redis answers.", health.has_redis)
         yield Gauge("deskwatch_workers", "Processes that run jobs.", health.workers)

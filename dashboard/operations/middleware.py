@@ -10,7 +10,7 @@ from django.urls import resolve
 
 from accounts.connections import noting_venue_calls
 from dashboard.middleware import View
-from market.outages import failed_service
+from market.outages import failed_service, is_refused_write
 
 PROBES = ("/healthz", "/metrics")
 UNKNOWN_HOST = (
@@ -18,6 +18,7 @@ UNKNOWN_HOST = (
     "DESKWATCH_PUBLIC_URL, or add the name to DESKWATCH_ALLOWED_HOSTS.\n"
 )
 _FAILED_SERVICE = "deskwatch.failed_service"
+_IS_REFUSED_WRITE = "deskwatch.is_refused_write"
 
 
 def answer_probes(get_response: View) -> View:
@@ -48,6 +49,7 @@ def _note_outage(request: HttpRequest | None, **details: Any) -> None:
     # `process_exception` hears only of views, and the login check fails before any view runs.
     if request:
         request.META[_FAILED_SERVICE] = failed_service(sys.exception())
+        request.META[_IS_REFUSED_WRITE] = is_refused_write(sys.exception())
 
 
 def explain_outages(get_response: View) -> View:
@@ -60,6 +62,8 @@ def explain_outages(get_response: View) -> View:
             return response
         context = {
             "service": service,
+            "is_refused_write": request.META[_IS_REFUSED_WRITE],
+            "is_halt": request.path.endswith("/halt/"),
             "is_write": request.method == "POST",
             "may_have_sent": bool(venue_calls),
         }

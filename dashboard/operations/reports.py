@@ -12,6 +12,7 @@ from django.conf import settings
 from django.utils.crypto import salted_hmac
 from msgspec import DecodeError, Struct, msgpack, structs
 
+from accounts.alerts.watcher import is_storing
 from accounts.vault import VaultError, seal
 from accounts.worker import supervisor
 from accounts.worker.health import JobHealth, health_of
@@ -40,6 +41,7 @@ class Report(Struct, frozen=True):
     cpu_seconds: float = 0.0
     lag_seconds: float = 0.0
     age_seconds: float = 0.0
+    is_storing: bool = True
 
 
 def secret_key_mark() -> str:
@@ -76,6 +78,7 @@ class Reporter:
             memory_bytes=_memory_bytes(),
             cpu_seconds=time.process_time(),
             lag_seconds=self._lag_seconds,
+            is_storing=is_storing(),
         )
 
     def send(self, report: Report) -> None:

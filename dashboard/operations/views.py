@@ -15,6 +15,7 @@ from accounts.access import accesses
 from accounts.keys import drift_warning
 from accounts.worker.health import JobHealth
 from dashboard.operations.health import Health
+from dashboard.operations.heartbeat import heartbeat
 from dashboard.operations.metrics import Metrics
 from dashboard.web import Request
 from market.models import Venue
@@ -92,6 +93,8 @@ def status(request: Request) -> HttpResponse:
     context = {
         "now": timezone.now(),
         "problems": health.problems,
+        "storage_problem": health.storage_problem,
+        "heartbeat_problem": heartbeat.problem if request.user.is_admin else "",
         "accounts": [_row(a.name, a.venue, a.source, health) for a in accounts],
         "feeds": [_row(v.name, v, v.source, health) for v in venues],
         "processes": processes if request.user.is_admin else [],

@@ -1,5 +1,6 @@
 """How Deskwatch is reached, and who gets in."""
 
+import re
 from contextlib import suppress
 from datetime import timedelta
 from urllib.parse import urlsplit
@@ -53,6 +54,11 @@ if IS_BEHIND_TLS:
 
 METRICS_TOKEN = env.text("DESKWATCH_METRICS_TOKEN")
 register_secret(METRICS_TOKEN)
+
+HEARTBEAT_URL = "" if IS_DEMO else env.text("DESKWATCH_HEARTBEAT_URL")
+register_secret(HEARTBEAT_URL)
+if HEARTBEAT_URL and not re.fullmatch(r"https?://[^\s/?#]+\S*", HEARTBEAT_URL, re.IGNORECASE):
+    raise ImproperlyConfigured("DESKWATCH_HEARTBEAT_URL must be one http:// or https:// address.")
 
 AUTH_USER_MODEL = "accounts.User"
 AUTHENTICATION_BACKENDS = [
