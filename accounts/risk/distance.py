@@ -16,6 +16,8 @@ MOVED_PERCENT = Decimal(1)
 # Exchanges refuse a limit price far from the mark, and take margin by it. So one that stands in
 # for a market order goes only this much beyond the last level that the order needs.
 SLACK = Decimal("0.005")
+# An exit does not risk that refusal with a price further out than this, and goes by its size.
+SAFE_BAND = Decimal("0.02")
 
 
 @dataclass(frozen=True)
@@ -92,11 +94,12 @@ def bound_market_order(facts: Facts, change: OrderChange, *, only_reduces: bool)
             f"limit. It would fill at {figure(whole.average)} on average, "
             f"and {figure(whole.worst)} at worst."
         )
+    if within:
+        enough = within.worst * (1 + request.side.sign * SLACK)
+        furthest = min(furthest, enough, key=lambda price: price * request.side.sign)
+    may_be_refused = only_reduces and abs(furthest - mark) / mark > SAFE_BAND
     bounded = None
-    if facts.immediate_or_cancel:
-        if within and within.quantity == request.quantity:
-            enough = within.worst * (1 + request.side.sign * SLACK)
-            furthest = min(furthest, enough, key=lambda price: price * request.side.sign)
+    if facts.immediate_or_cancel and not may_be_refused:
         bounded = structs.replace(
             request,
             type=OrderType.LIMIT,

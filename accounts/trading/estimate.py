@@ -6,6 +6,7 @@ from decimal import Decimal
 
 from accounts.connections import ask_venue
 from accounts.models import Account
+from accounts.risk.distance import Walk, walk
 from accounts.trading.reading import Reading
 from market.decimals import plain
 from market.types import Instrument, OrderRequest, OrderType, Side
@@ -29,6 +30,10 @@ class Estimate:
     fee_rate: Decimal | None
     fee: Decimal | None
     crosses_market: bool
+    quantity: Decimal = Decimal(0)
+    opened: Decimal = Decimal(0)  # The part that does not go to close a position.
+    price: Decimal | None = None  # At which it is expected to fill.
+    walk: Walk | None = None  # Of a market order.
 
 
 def leverage_for(
@@ -37,9 +42,9 @@ def leverage_for(
     """What an opening order gets that carries none. Each leg and margin mode has its own."""
     if not instrument.kind.is_derivative:
         return Decimal(1)
-    for held in reading.opened_by(instrument.symbol, side):
-        if held.leverage and (not mode or mode == held.margin_mode):
-            return held.leverage
+    held = reading.holdings and reading.holdings.leverage(instrument.symbol, side, mode)
+    if known := held or reading.leverages.get(instrument.symbol):
+        return known
 
     async def ask(adapter: Adapter) -> Decimal | None:
         async with asyncio.timeout(ASK_SECONDS):
@@ -64,12 +69,49 @@ def leverage_warning(request: OrderRequest, instrument: Instrument, reading: Rea
     return ""
 
 
+def _market_walk(request: OrderRequest, instrument: Instrument, reading: Reading) -> Walk | None:
+    book = (reading.books or {}).get(request.symbol)
+    return walk(book, request, instrument) if request.type is OrderType.MARKET else None
+
+
+def _touch(request: OrderRequest, reading: Reading) -> Decimal | None:
+    ticker = reading.asked_tickers.get(request.symbol) or reading.tickers[request.symbol].data
+    best = ticker and (ticker.ask if request.side is Side.BUY else ticker.bid)
+    return best or reading.price(request.symbol)
+
+
+def _crosses_market(request: OrderRequest, reading: Reading) -> bool:
+    price, touch = request.price, _touch(request, reading)
+    is_limit = request.type is OrderType.LIMIT
+    return bool(is_limit and price and touch and (price - touch) * request.side.sign >= 0)
+
+
+def price_at_once(
+    request: OrderRequest, instrument: Instrument, reading: Reading
+) -> Decimal | None:
+    """The average that an order is expected to trade at now. None for one that will wait."""
+    if found := _market_walk(request, instrument, reading):
+        return found.average
+    if request.type is OrderType.MARKET:
+        return reading.price(request.symbol)
+    return request.price if _crosses_market(request, reading) else None
+
+
+def fill_price(request: OrderRequest, instrument: Instrument, reading: Reading) -> Decimal | None:
+    if found := _market_walk(request, instrument, reading):
+        return found.average
+    if request.trail_percent and (mark := reading.price(request.symbol)):
+        return mark * (1 + request.side.sign * request.trail_percent / 100)
+    return request.price or request.trigger or _touch(request, reading)
+
+
 def estimate(
     account: Account, request: OrderRequest, instrument: Instrument, reading: Reading
 ) -> Estimate:
-    mark, ticker = reading.price(request.symbol), reading.tickers[request.symbol].data
-    touch = (ticker and (ticker.ask if request.side is Side.BUY else ticker.bid)) or mark
-    price = request.price or touch
+    mark, price = reading.price(request.symbol), fill_price(request, instrument, reading)
+    named = request.price or request.trigger
+    against = -(reading.held(instrument, request.side) or 0) if reading.current_exposure else 0
+    opened = Decimal(0) if request.closing else max(request.quantity - max(against, 0), Decimal(0))
     worth = value(instrument, request.quantity, price) if price else None
     leverage = request.leverage
     if not (leverage or request.closing):
@@ -78,13 +120,16 @@ def estimate(
     fee_rate = instrument.maker_fee if request.post_only else instrument.taker_fee
     return Estimate(
         mark=mark,
-        distance=request.price / mark - 1 if request.price and mark else None,
+        distance=named / mark - 1 if named and mark else None,
         size=request.quantity * instrument.contract_size,
         value=worth,
         leverage=leverage,
-        margin=worth / leverage if worth and leverage else None,
+        margin=value(instrument, opened, price) / leverage if price and leverage else None,
         fee_rate=fee_rate,
         fee=worth * fee_rate if worth and fee_rate is not None else None,
-        crosses_market=request.type is OrderType.LIMIT
-        and bool(price and touch and (price - touch) * request.side.sign >= 0),
+        crosses_market=_crosses_market(request, reading),
+        quantity=request.quantity,
+        opened=opened,
+        price=price,
+        walk=_market_walk(request, instrument, reading),
     )

@@ -27,7 +27,7 @@ from market.loop import on_loop
 from market.models import Listing
 from market.topics import BOOK, RATES, TICKER
 from market.types import Book, Instrument, OrderRequest, OrderType, Rates
-from market.venues.base import Adapter, Feature
+from market.venues.base import Adapter
 from market.venues.budget.priority import Priority, at_priority
 from market.venues.errors import VenueError
 
@@ -123,7 +123,7 @@ def _with_everything_held(account: Account, reading: Reading) -> Reading:
 
 
 def live_rates(account: Account) -> Rates | None:
-    if Feature.MARKETS not in account.venue.capabilities.features:
+    if not account.venue.capabilities.has_rates:
         return None
     rates = on_loop(hub.read(RATES.of(account.market_source), ASK_SECONDS))
     return rates.data if rates.status.is_live else None

@@ -1,6 +1,7 @@
 """What came of one action on one order or position."""
 
 from dataclasses import dataclass, field
+from decimal import Decimal
 
 from accounts.models import Intent, Outcome
 from accounts.risk.verdict import BeyondDistance, Denied
@@ -31,6 +32,7 @@ class Result:
     # These two are known only to the submit that judged the order, and not to a repeat.
     denial: Denied | None = field(default=None, compare=False)
     is_cut_short: bool = False  # It went, but the distance limit leaves part of it unfilled.
+    unfilled: Decimal = Decimal(0)  # What is known to have neither filled nor been left working.
 
     @property
     def is_held_by_distance(self) -> bool:
@@ -38,7 +40,7 @@ class Result:
 
     @property
     def headline(self) -> str:
-        return _HEADLINES[self.outcome]
+        return "Accepted, but not all filled" if self.unfilled else _HEADLINES[self.outcome]
 
     @classmethod
     def of(cls, intent: Intent, *, is_repeat: bool) -> "Result":

@@ -1,6 +1,8 @@
 """The confirm step that every order passes, whichever form it came from."""
 
-from collections.abc import Sequence
+import time
+from collections.abc import Mapping, Sequence
+from itertools import zip_longest
 
 from django.core.signing import BadSignature
 from django.http import HttpRequest, HttpResponse
@@ -11,14 +13,15 @@ from msgspec import structs
 
 from accounts.access import Access
 from accounts.models import Outcome, Role
-from accounts.trading.estimate import estimate, leverage_warning
+from accounts.risk.verdict import NeedsOverride, PriceMoved
+from accounts.trading.estimate import leverage_warning, price_at_once
+from accounts.trading.filled import with_fills
 from accounts.trading.flatten import flatten
-from accounts.trading.limits import NeedsOverride
 from accounts.trading.orders import (
     Submission,
+    assess,
     earlier_results,
     new_token,
-    preview,
     read_for,
     row_token,
     submit,
@@ -26,34 +29,38 @@ from accounts.trading.orders import (
 from accounts.trading.positions import with_position_margin
 from accounts.trading.reading import Reading
 from accounts.trading.results import Result
+from dashboard.trading.review_details import details, may_go_beyond
 from dashboard.trading.tickets import Ticket
 from dashboard.web import Request, dialog, for_account, problems_reply
 from market.models import Listing
+from market.types import OrderType
 
 
 def results_reply(request: HttpRequest, results: Sequence[Result], token: str = "") -> HttpResponse:
     """One plain success is a toast. Anything else must be read, and opens in the dialog."""
-    outcomes, details = [r.outcome for r in results], {r.detail for r in results}
+    outcomes, causes = [r.outcome for r in results], {r.detail for r in results}
     context = {
         "results": results,
         "result": results[0] if results else None,
         "accepted": outcomes.count(Outcome.ACCEPTED),
-        "detail_of_all": details.pop() if len(details) == 1 and len(results) > 1 else "",
+        "detail_of_all": causes.pop() if len(causes) == 1 and len(results) > 1 else "",
         "has_unknown": Outcome.UNKNOWN in outcomes,
     }
-    if outcomes == [Outcome.ACCEPTED]:
+    if outcomes == [Outcome.ACCEPTED] and not results[0].unfilled:
         toast = render(request, "trading/accepted.html", context)
         response = reswap(retarget(toast, "#toasts"), "beforeend")
         trigger_client_event(response, "deskwatch:done")
     else:
         response = dialog(request, "trading/results.html", context)
-    if token:
-        # Only now that its outcome is on screen may the form that held this token send again.
-        trigger_client_event(response, "deskwatch:spent", {"token": token, "next": new_token()})
-    return response
+    return _spend(response, token) if token else response
 
 
-def _submissions(access: Access, ticket: Ticket, *, override_stale: bool) -> list[Submission]:
+def _spend(response: HttpResponse, token: str) -> HttpResponse:
+    """Only now that its outcome is on screen may the form that held this token send again."""
+    return trigger_client_event(response, "deskwatch:spent", {"token": token, "next": new_token()})
+
+
+def _submissions(access: Access, ticket: Ticket, ticked: Mapping[str, object]) -> list[Submission]:
     account = access.account
     symbols = (request.symbol for request in ticket.requests)
     instruments = Listing.objects.instruments(account.market_source, symbols)
@@ -62,9 +69,15 @@ def _submissions(access: Access, ticket: Ticket, *, override_stale: bool) -> lis
         amends = account.orders.get(order_id=ticket.amends, symbol=ticket.requests[0].symbol).order
     return [
         Submission(
-            row_token(ticket.token, row), each, instruments[each.symbol], override_stale, amends
+            row_token(ticket.token, row),
+            each,
+            instruments[each.symbol],
+            override_stale="override_stale" in ticked,
+            amends=amends,
+            beyond_distance="beyond_distance" in ticked and each.type is OrderType.MARKET,
+            reviewed_price=price,
         )
-        for row, each in enumerate(ticket.requests)
+        for row, (each, price) in enumerate(zip_longest(ticket.requests, ticket.prices))
     ]
 
 
@@ -76,30 +89,47 @@ def review(
     *,
     labels: Sequence[str] = (),
     notes: Sequence[str] = (),
+    moved: str = "",
 ) -> HttpResponse:
     """Show what would be sent and what would be denied. `labels` names the rows of a batch."""
     account = access.account
     reading = Reading.take(account, (each.symbol for each in ticket.requests))
     capabilities = account.venue.capabilities
     requests = tuple(with_position_margin(r, reading, capabilities) for r in ticket.requests)
-    ticket = structs.replace(ticket, requests=requests)
-    submissions = _submissions(access, ticket, override_stale=False)
+    ticket = structs.replace(ticket, requests=requests, prices=())
+    submissions = _submissions(access, ticket, {})
     if earlier := earlier_results(access, submissions):
         return results_reply(request, earlier, ticket.token)
     reading = read_for(access, submissions)
     after_cancels = reading.as_if_cancelled() if ticket.cancels_all_first else reading
-    verdicts = preview(access, submissions, after_cancels)
-    denials = [None if isinstance(verdict, NeedsOverride) else verdict for verdict in verdicts]
+    verdicts = assess(access, submissions, after_cancels)
+    denials = [None if verdict.may_pass else verdict.denial for verdict in verdicts]
     is_single = len(submissions) == 1 and not (labels or ticket.cancels_all_first)
-    if is_single and denials[0]:
-        return problems_reply(request, {"": [denials[0]]})
-    warnings = (leverage_warning(each.request, each.instrument, reading) for each in submissions)
+    warnings = [leverage_warning(each.request, each.instrument, reading) for each in submissions]
+    if is_single:
+        warnings += verdicts[0].warnings
+        if denials[0] and may_go_beyond(submissions[0], verdicts[0]):
+            warnings, denials = [*warnings, str(denials[0])], [None]
+        elif denials[0]:
+            not_sent = [f"Not sent. {moved}"] if moved else []
+            return problems_reply(request, {"": [*not_sent, denials[0]]})
+    else:
+        warnings += (
+            f"{label or each.description}: {warning}"
+            for each, verdict, label in zip_longest(submissions, verdicts, labels)
+            for warning in verdict.warnings
+        )
+    prices = (price_at_once(each.request, each.instrument, reading) for each in submissions)
+    ticket = structs.replace(ticket, prices=() if ticket.cancels_all_first else tuple(prices))
     context = {
         "title": title,
         "account": account,
+        "moved": moved,
         "notes": [*notes, *filter(None, dict.fromkeys(warnings))],
         "rows": list(zip(labels or [""] * len(requests), submissions, denials, strict=True)),
-        "staleness": next((v for v in verdicts if isinstance(v, NeedsOverride)), None),
+        "staleness": next(
+            (v.denial for v in verdicts if isinstance(v.denial, NeedsOverride)), None
+        ),
         "denied": sum(map(bool, denials)),
         # Getting out of what can be got out of must not wait for what cannot.
         "can_confirm": ticket.cancels_all_first or not any(denials),
@@ -107,9 +137,7 @@ def review(
     }
     if not is_single:
         return dialog(request, "trading/review_many.html", context)
-    order, instrument = requests[0], submissions[0].instrument
-    context |= {"order": order, "instrument": instrument}
-    context["estimate"] = estimate(account, order, instrument, reading)
+    context |= details(account, submissions[0], verdicts[0], reading)
     return dialog(request, "trading/review.html", context)
 
 
@@ -121,7 +149,7 @@ def confirm(request: Request, access: Access) -> HttpResponse:
     except BadSignature:
         invalid = "This confirmation is not valid here. Review the order again."
         return results_reply(request, [Result("Nothing was sent", Outcome.DENIED, invalid)])
-    submissions = _submissions(access, ticket, override_stale="override_stale" in request.POST)
+    submissions = _submissions(access, ticket, request.POST)
     if ticket.has_expired:
         expired = "The review is over five minutes old. Review it again."
         results = earlier_results(access, submissions)
@@ -129,5 +157,11 @@ def confirm(request: Request, access: Access) -> HttpResponse:
     elif ticket.cancels_all_first:
         results = flatten(access, ticket.token, submissions)
     else:
-        results = submit(access, submissions)
+        results = with_fills(access.account, submissions, submit(access, submissions))
+    if len(results) == 1 and isinstance(moved := results[0].denial, PriceMoved):
+        # Under a new token, so that a repeat of this confirm still sends nothing.
+        again = structs.replace(ticket, token=new_token(), issued_at=time.time())
+        return _spend(
+            review(request, access, again, "Review again", moved=str(moved)), ticket.token
+        )
     return results_reply(request, results, ticket.token)

@@ -1,6 +1,7 @@
 """A reviewed set of orders, signed, so that what is confirmed is exactly what was shown."""
 
 import time
+from decimal import Decimal
 
 import msgspec
 from django.core import signing
@@ -17,6 +18,8 @@ class Ticket(msgspec.Struct, frozen=True, omit_defaults=True):
     requests: tuple[OrderRequest, ...]
     amends: str = ""  # An order id.
     cancels_all_first: bool = False
+    # For each order, the average at which the review expected it to trade at once, if it did.
+    prices: tuple[Decimal | None, ...] = ()
     issued_at: float = msgspec.field(default_factory=time.time)
 
     @property

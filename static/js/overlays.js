@@ -16,10 +16,17 @@ export function toast(text, level = "info") {
 
 const timed = new WeakSet();
 
+// The stylesheet hides toasts that would cover a review, and their time runs only afterwards.
+function removeOnceSeen(note) {
+  const isHidden = () => getComputedStyle(toasts).visibility === "hidden";
+  const wasHidden = isHidden();
+  setTimeout(() => (note.isConnected && (wasHidden || isHidden()) ? removeOnceSeen(note) : note.remove()), TOAST_MS);
+}
+
 function tendToasts() {
   while (toasts.children.length > MOST_TOASTS) toasts.firstElementChild.remove();
   for (const note of toasts.querySelectorAll(".success, .info")) {
-    if (!timed.has(note)) setTimeout(() => note.remove(), TOAST_MS);
+    if (!timed.has(note)) removeOnceSeen(note);
     timed.add(note);
   }
   // Shown afresh, to come above a dialog that has opened since.
