@@ -201,6 +201,8 @@ class Matcher:
         order.filled_value += value
         order.fee += fee
         order.last_fill_time = time = time or self.clock.now()
+        if position.quantity and (not held or position.side != side):
+            position.opened = time
         serial = next_id()
         fill_id = self.numbering("fill", instrument.symbol) if self.numbering else serial
         fill = Fill(fill_id, order, price, quantity, value, fee, pnl, maker, time, serial)

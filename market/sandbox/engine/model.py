@@ -230,6 +230,7 @@ class Position:
     extra_margin: Decimal = ZERO
     realised: Decimal = ZERO
     warned: bool = False
+    opened: int = 0
 
     @property
     def side(self) -> int:

@@ -1,5 +1,6 @@
 """Margin settings, warnings, liquidation and deleveraging."""
 
+from dataclasses import replace
 from decimal import Decimal
 
 from market.sandbox.engine.account import Account
@@ -35,7 +36,11 @@ class RiskKeeper(Matcher):
 
     def liquidation_price(self, account: Account, position: Position) -> Decimal:
         """The mark at which the position fails if nothing else moves, or 0 if there is none."""
-        equity, maintenance = self._cover(account, position)
+        equity, maintenance = self.cover(account, position)
+        if not position.isolated and position.leg:  # Both legs of a cross hedge move together.
+            legs = self._cross(account, position.instrument.currency)
+            net = sum((p.quantity for p in legs if p.instrument is position.instrument), ZERO)
+            position = replace(position, quantity=net, open_value=ZERO)
         return position.price_at_loss(equity - self.unrealised(position) - maintenance)
 
     def deleverage_rank(self, position: Position) -> int:
@@ -72,7 +77,7 @@ class RiskKeeper(Matcher):
             raise Refused(Reason.MARGIN_TRANSFER_REFUSED)
         if amount > max(ZERO, self.spendable(account, position.instrument.currency)):
             raise Refused(Reason.INSUFFICIENT_FUNDS)
-        equity, maintenance = self._cover(account, position)
+        equity, maintenance = self.cover(account, position)
         if amount < 0 and equity + amount <= maintenance:
             raise Refused(Reason.MARGIN_TRANSFER_REFUSED)
         position.extra_margin += amount
@@ -136,7 +141,7 @@ class RiskKeeper(Matcher):
         positions = account.open_positions(currency)
         return [p for p in positions if not p.isolated and p.instrument.kind is not Kind.CASH]
 
-    def _cover(self, account: Account, position: Position) -> tuple[Decimal, Decimal]:
+    def cover(self, account: Account, position: Position) -> tuple[Decimal, Decimal]:
         """The equity that backs a position, and the maintenance margin that it must exceed."""
         if position.isolated:
             return position.margin + self.unrealised(position), position.maintenance_margin
@@ -146,7 +151,7 @@ class RiskKeeper(Matcher):
         return equity, sum((p.maintenance_margin for p in cross), ZERO)
 
     def _check_position(self, account: Account, position: Position) -> None:
-        equity, maintenance = self._cover(account, position)
+        equity, maintenance = self.cover(account, position)
         if equity <= maintenance:
             self._liquidate(account, position)
         elif equity > maintenance * (WARNING_MULTIPLE + 1):
@@ -163,7 +168,7 @@ class RiskKeeper(Matcher):
             for order in list(account.open_orders.values()):
                 if order.instrument.currency == currency:
                     self._cancel(order)
-        equity, _ = self._cover(account, position)
+        equity, _ = self.cover(account, position)
         for failed in [position] if position.isolated else self._cross(account, currency):
             self._close_out(account, failed, Cause.LIQUIDATION)
             fill = account.fills[-1]

@@ -85,3 +85,14 @@ def test_winners_are_deleveraged_before_losers(engine, trader):
     short = hold(engine, open_account(engine, "other"), "linear", -10)
     engine.set_price("linear", D(52000))
     assert 1 <= engine.deleverage_rank(long) < engine.deleverage_rank(short) <= 100
+
+
+def test_both_legs_of_a_cross_hedge_fail_at_one_price(engine):
+    account = open_account(engine, hedged=True, USDT=1000)
+    engine.place(account, "linear", BUY, D(12))
+    engine.place(account, "linear", SELL, D(2))
+    [edge] = {engine.liquidation_price(account, leg) for leg in account.open_positions()}
+    engine.set_price("linear", round(edge) + D(1))
+    assert len(account.open_positions()) == 2
+    engine.set_price("linear", round(edge) - D(1))
+    assert not account.open_positions()

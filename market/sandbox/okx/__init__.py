@@ -1,0 +1,3 @@
+from market.sandbox.okx.face import OkxFace
+
+FACE = OkxFace
