@@ -42,7 +42,7 @@ class Matcher:
         self.accounts: dict[str, Account] = {}
         self.listener = Listener()
         # A face with ids of its own sets this. It is given "order", "fill" or "stop" (whose id must
-        # be unique), and the symbol.
+        # be unique), and the symbol. An order or stop for which it gives "" keeps the engine's id.
         self.numbering: Callable[[str, str], str] | None = None
         self._changed_books: dict[Market, None] = {}
         self._changed_tickers: dict[Market, None] = {}

@@ -68,7 +68,7 @@ class Stop:
     @property
     def pair(self) -> "list[Stop]":
         """It and any partner, the older first, for venues that show the two as one."""
-        return sorted(filter(None, (self, self.partner)), key=lambda stop: stop.id)
+        return sorted(filter(None, (self, self.partner)), key=lambda s: (s.created, s.kind))
 
     @property
     def decider(self) -> "Stop":

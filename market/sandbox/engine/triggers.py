@@ -36,7 +36,7 @@ class StopKeeper(OrderChecker):
         order = self._draft(
             account, symbol, side, ZERO, None, reduce_only or quantity is None, None
         )
-        stop_id = self.numbering("stop", symbol) if self.numbering else next_id()
+        stop_id = (self.numbering("stop", symbol) if self.numbering else "") or next_id()
         stop = Stop(
             id=stop_id, account=account.name, instrument=order.instrument, side=side, kind=kind,
             leg=order.leg, created=order.created, updated=order.created, quantity=quantity,
@@ -120,12 +120,15 @@ class StopKeeper(OrderChecker):
             raise Refused(Reason.WOULD_TRIGGER)
 
     def _fire_stops(self, market: Market) -> None:
-        for stop in list(market.stops.values()) if not market.halted else ():
-            price = market.price(stop.source)
+        """All see the same price, however far the first one's order moves it."""
+        reached = []
+        for stop in market.stops.values() if not market.halted else ():
+            stop.follow(price := market.price(stop.source))
+            if stop.is_reached(price):
+                reached.append(stop)
+        for stop in reached:
             if stop.is_waiting:
-                stop.follow(price)
-                if stop.is_reached(price):
-                    self._fire(stop)
+                self._fire(stop)
 
     def _fire(self, stop: Stop) -> None:
         account = self.accounts[stop.account]

@@ -196,7 +196,9 @@ def _amend(asked: Asked) -> Row:
         raise Failure(51000, "A trailing order cannot be amended.")
     if first.quantity is None and "newSz" in params:
         raise Failure(51524, "The size of a stop that closes an entire position cannot change.")
-    size: Terms = {"quantity": params.optional_number("newSz") if "newSz" in params else first.quantity}
+    size: Terms = {
+        "quantity": params.optional_number("newSz") if "newSz" in params else first.quantity
+    }
     if algo_type(first) == "trigger":
         names = ("newTriggerPx", "newTriggerPxType", "newOrdPx")
         changes = {first: _trigger(params, market, first.side, *names) | size}

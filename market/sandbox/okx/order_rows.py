@@ -16,7 +16,7 @@ from market.sandbox.engine import (
 )
 from market.sandbox.okx.account_rows import margin_mode
 from market.sandbox.okx.market_rows import blank, named, text
-from market.sandbox.okx.protocol import ERRORS, stamp
+from market.sandbox.okx.protocol import ERRORS, family, stamp
 from market.sandbox.perpetuals.trading import Lifetime, lifetime_of
 from market.sandbox.perpetuals.wire import Row
 
@@ -180,6 +180,8 @@ def algo(account: Account, stop: Stop) -> Row:
         **_sides(stop),
         **_algo_prices(stop),
         "algoId": stop.id,
+        "uly": family(stop.instrument),
+        "ctVal": plain(stop.instrument.unit),
         "algoClOrdId": stop.client_id,
         "ordType": algo_type(stop),
         "state": algo_state(stop),
