@@ -16,7 +16,7 @@ usage: deskwatch COMMAND [options]
   serve             the web server, with the workers inside
   worker            the workers alone, beside `serve --no-workers`
   sandbox           the local exchange alone
-  probe             check a venue from the terminal, read-only
+  probe             check a venue from the terminal, read-only unless --trade
 
   backup            take a consistent copy of the data
   rotate_key        encrypt the stored secrets with a new key

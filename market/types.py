@@ -105,6 +105,7 @@ class Instrument(Struct, frozen=True, kw_only=True):
     max_leverage: Decimal | None = None
     description: str = ""
     has_extended_hours: bool = False
+    min_value: Decimal | None = None  # Of an order, in the quote currency.
 
     def in_wallet(self, amounts: Mapping[str, Decimal | None], currency: str) -> Decimal | None:
         """From amounts by balance name, the one that this instrument trades with."""

@@ -88,6 +88,7 @@ def instrument(market: Row, precision_mode: int) -> Instrument:
         contract_size=size,
         min_quantity=positive((limits.get("amount") or {}).get("min")),
         max_quantity=positive((limits.get("amount") or {}).get("max")),
+        min_value=positive((limits.get("cost") or {}).get("min")),
         maker_fee=number(market.get("maker")),
         taker_fee=number(market.get("taker")),
         max_leverage=None

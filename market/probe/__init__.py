@@ -1,18 +1,21 @@
-"""`deskwatch probe`: checks a venue with the real adapter and state code, read-only."""
+"""`deskwatch probe`: checks a venue with the real adapter and state code."""
 
 import argparse
 import asyncio
 import json
 import logging
 import os
+import signal
 from collections.abc import Coroutine
 from decimal import Decimal
 from functools import partial
 from typing import Any
 
 from market.follower import AccountFollower
+from market.probe.trading import TradeCheck, why_not_play_money
 from market.redact import RedactingFormatter, redact
 from market.state.market import BookState, TickerState, TradesState
+from market.tasks import stop
 from market.types import AccountPart, Instrument, Level
 from market.valuation import value_positions
 from market.venues.base import Adapter, Credentials, Feature, VenueConfig
@@ -25,8 +28,9 @@ LONGEST_SECONDS = 3600
 
 
 class Probe:
-    def __init__(self, adapter: Adapter) -> None:
+    def __init__(self, adapter: Adapter, trades_too: bool = False) -> None:
         self.adapter = adapter
+        self._trades_too = trades_too
         self.symbol = ""
         self.instruments: dict[str, Instrument] = {}
         self.book, self.trades = BookState(), TradesState()
@@ -37,6 +41,7 @@ class Probe:
         self._tasks: list[asyncio.Task[None]] = []
 
     async def run(self, symbol: str, seconds: float) -> dict[str, Any]:
+        self.adapter.is_read_only = True
         try:
             features = self.adapter.capabilities(self.adapter.config.kind).features
             if self.adapter.credentials and Feature.ACCOUNT in features:
@@ -46,12 +51,26 @@ class Probe:
                 self._start(self.follower.run())
             await self._watch_market(symbol)
             await asyncio.sleep(seconds)
-            return self._report()
+            report = self._report()
+            if self._trades_too:
+                await stop(*self._tasks)  # Their reads would use up the venue's rate limit.
+                report["checks"] |= await self._trade()
+            failed = {name: v for name, v in report["checks"].items() if not v.startswith("ok")}
+            return report | {"errors": [f"{name}: {verdict}" for name, verdict in failed.items()]}
         finally:
-            for task in self._tasks:
-                task.cancel()
-            await asyncio.gather(*self._tasks, return_exceptions=True)
+            await stop(*self._tasks)
             await self.adapter.close()
+
+    async def _trade(self) -> dict[str, str]:
+        instrument = self.instruments.get(self.symbol)
+        ticker = self.tickers[self.symbol].view() if self.symbol else None
+        price = ticker and ticker.reference_price
+        if not (instrument and price):
+            return {"trade": "Not tried: no price came. Try a longer --seconds."}
+        if not (self.follower and self.follower.is_loaded(AccountPart.ORDERS)):
+            return {"trade": "Not tried: the orders could not be listed, so one might be left."}
+        self.adapter.is_read_only = False
+        return await TradeCheck(self.adapter, instrument, price).run()
 
     def _start(self, work: Coroutine[Any, Any, None]) -> None:
         self._tasks.append(asyncio.create_task(work))
@@ -111,7 +130,6 @@ class Probe:
             "reconnects": sum(stream.reconnects for stream in streams),
             "skipped_messages": sum(stream.skipped for stream in streams),
             "checks": checks,
-            "errors": [f"{name}: {v}" for name, v in checks.items() if not v.startswith("ok")],
         }
 
     def _account_report(self) -> dict[str, Any]:
@@ -178,13 +196,19 @@ def _summary(report: dict[str, Any]) -> str:
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="deskwatch probe",
-        description="Check a venue, read-only. Credentials come from DESKWATCH_PROBE_KEY, "
-        "_SECRET, _TOKEN, _PASSPHRASE and the like; without them only market data is checked.",
+        description="Check a venue, read-only unless --trade. Credentials come from "
+        "DESKWATCH_PROBE_KEY, _SECRET, _TOKEN, _PASSPHRASE and the like; without them only "
+        "market data is checked.",
     )
     parser.add_argument("kind", help=KINDS)
     for name in ("--rest-url", "--ws-url", "--trade-ws-url"):
         parser.add_argument(name, default="")
     parser.add_argument("--test-mode", action="store_true", help="use the test environment")
+    parser.add_argument(
+        "--trade",
+        action="store_true",
+        help="also place and cancel a far-off order and a stop; needs --test-mode or loopback",
+    )
     parser.add_argument("--symbol", default="", help="default: the venue's first instrument")
     parser.add_argument("--seconds", type=float, default=5, help="how long to listen (default 5)")
     parser.add_argument("--json", action="store_true", help="print the final state, with amounts")
@@ -213,14 +237,24 @@ def main(argv: list[str]) -> int:
         for field in capabilities.credentials
     }
     credentials = Credentials(**values) if any(values.values()) else None
+    config = VenueConfig(kind, test_mode=options.test_mode, **urls)
+    if options.trade:
+        if Feature.TRADE not in capabilities.features:
+            parser.error(f"{kind} takes no orders")
+        if refusal := why_not_play_money(config, capabilities):
+            parser.error(refusal)
+        if credentials is None:
+            parser.error("--trade needs credentials, in DESKWATCH_PROBE_KEY and the like")
     handler = logging.StreamHandler()
     handler.setFormatter(RedactingFormatter("%(levelname)s %(message)s"))
     logging.basicConfig(level=logging.ERROR, handlers=[handler])
 
     async def probe() -> dict[str, Any]:
-        config = VenueConfig(kind, test_mode=options.test_mode, **urls)
+        if options.trade and (task := asyncio.current_task()):
+            # Like Ctrl-C, so that the orders are cancelled first.
+            asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, task.cancel)
         adapter = adapter_class(kind)(config, credentials)
-        return await Probe(adapter).run(options.symbol.strip(), options.seconds)
+        return await Probe(adapter, options.trade).run(options.symbol.strip(), options.seconds)
 
     report = asyncio.run(probe())
     print(redact(json.dumps(report, default=_as_text) if options.json else _summary(report)))
