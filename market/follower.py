@@ -1,7 +1,6 @@
 """Keeps an account's state equal to the venue's: pushes, plus reloads that reconcile."""
 
 import asyncio
-import random
 import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -25,6 +24,9 @@ from market.types import (
     Reload,
 )
 from market.venues.base import Adapter, Feature
+from market.venues.budget.host import SHORT_PAUSE_SECONDS
+from market.venues.budget.priority import Priority
+from market.venues.budget.reloads import Reloads
 from market.venues.errors import CredentialsExpired, NotAvailable, VenueError
 from market.venues.stream import State, Status, Stream, as_venue_error, failure_status
 
@@ -35,6 +37,8 @@ FIRST_HISTORY = timedelta(days=30)
 # Covers the difference between the venue's clock and ours, and rows that it lists late.
 HISTORY_OVERLAP = timedelta(minutes=5)
 MOST_SINGLE_LOOKUPS = 3
+BUDGET_LOOK_SECONDS = 0.5
+WAITING = "Waiting for room in the venue's rate limit."
 
 
 class Searched(Struct, frozen=True):
@@ -50,10 +54,11 @@ Finding = Order | Fill | Notice | Searched
 
 @dataclass
 class _Part:
-    wanted: asyncio.Event = field(default_factory=asyncio.Event)
+    reloads: Reloads = field(default_factory=Reloads)
     connection: int | None = None  # The connection during which the last load began.
     last_good: float | None = None
     failure: VenueError | None = None
+    held_up: Status | None = None  # By the venue's rate limit.
 
 
 class AccountFollower:
@@ -76,16 +81,18 @@ class AccountFollower:
         self._is_connected = False
         self._orders_listed_at: datetime | None = None
         self._searched_connection: int | None = None
+        self._orders_asked_connection: int | None = None
 
     async def run(self) -> None:
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self.stream.run())
+            tasks.create_task(self._watch_budget())
             for part in AccountPart:
                 tasks.create_task(self._keep_loaded(part))
 
     def reload(self, parts: Iterable[AccountPart]) -> None:
         for part in parts:
-            self._parts[part].wanted.set()
+            self._parts[part].reloads.want()
 
     def is_loaded(self, part: AccountPart) -> bool:
         return self._parts[part].last_good is not None
@@ -93,6 +100,8 @@ class AccountFollower:
     def status(self, part: AccountPart) -> Status:
         """Live only if the pushes flow and a snapshot was loaded after they began."""
         load, pushes = self._parts[part], self.stream.status
+        if load.held_up:
+            return load.held_up
         if pushes.state in (State.STALE, State.ERROR):
             state = pushes.state if load.last_good else State.ERROR
             return Status(state, pushes.detail, load.last_good)
@@ -116,7 +125,8 @@ class AccountFollower:
                     load.last_good = self.stream.last_good
             self._is_connected = status.is_live
             self._connection += 1
-        self.reload(part for part in AccountPart if status.is_live or not self.is_loaded(part))
+        due = (part for part in AccountPart if status.is_live or not self.is_loaded(part))
+        self.reload(part for part in due if part is not AccountPart.FILLS)  # It follows the orders.
         for part in AccountPart:
             self._on_change(part)
 
@@ -167,24 +177,64 @@ class AccountFollower:
     async def _keep_loaded(self, part: AccountPart) -> None:
         load, failures = self._parts[part], 0
         while True:
-            pause = min(2**failures / 2, RECONCILE_SECONDS) if failures else RECONCILE_SECONDS
-            with suppress(TimeoutError):
-                # Jittered, or accounts that connect together would reconcile together for ever.
-                async with asyncio.timeout(pause * random.uniform(0.7, 1)):
-                    await load.wanted.wait()
-            load.wanted.clear()
+            usual = RECONCILE_SECONDS * self._adapter.reconcile_rounds(part)
+            await load.reloads.wait(min(2**failures / 2, RECONCILE_SECONDS) if failures else usual)
             if isinstance(load.failure, CredentialsExpired):
                 return
             connection, began = self._connection, time.time()
             try:
-                await self._load(part)
+                with load.reloads.reading():
+                    await self._load_and_compare(part)
             except Exception as error:
                 load.failure = as_venue_error(error, self.stream.name)
                 failures = min(failures + 1, 8)
             else:
                 load.connection, load.last_good, load.failure, failures = connection, began, None, 0
+            if part is AccountPart.ORDERS and self._orders_asked_connection != connection:
+                self._orders_asked_connection = connection
+                self._parts[AccountPart.FILLS].reloads.want(Priority.BACKFILL)
             self._on_change(part)
             await asyncio.sleep(RELOAD_GAP_SECONDS)
+
+    async def _watch_budget(self) -> None:
+        """Pushes alone cannot keep a part right, so it is not live while it cannot be read."""
+        reason = ""
+        while True:
+            await asyncio.sleep(BUDGET_LOOK_SECONDS)
+            pause = await self._adapter.throttle.pause()
+            if pause and (reason or pause.seconds_left > SHORT_PAUSE_SECONDS):
+                reason = str(pause)
+            elif reason:
+                reason = ""
+                self.reload(part for part, load in self._parts.items() if load.failure)
+            for part, load in self._parts.items():
+                load.reloads.hurry_if_overdue()
+                self._hold_up(part, reason or (WAITING if load.reloads.late_since else ""))
+
+    def _hold_up(self, part: AccountPart, reason: str) -> None:
+        load = self._parts[part]
+        if reason != (load.held_up.detail if load.held_up else ""):
+            before = self.status(part)
+            since = (load.reloads.late_since or time.time()) if before.is_live else before.since
+            state = State.STALE if load.last_good else State.CONNECTING
+            load.held_up = Status(state, reason, since) if reason else None
+            self._on_change(part)
+
+    async def _load_and_compare(self, part: AccountPart) -> None:
+        """Where reloads are rare, a change that no push told of shows that pushes were lost."""
+        before, stamp = self._amounts(part), self.state.stamp
+        await self._load(part)
+        is_unannounced = self._parts[part].reloads.is_routine and stamp == self.state.stamp
+        is_trusted = self._adapter.reconcile_rounds(part) > 1 and self.is_loaded(part)
+        if is_trusted and is_unannounced and before != self._amounts(part):
+            self.reload(other for other in AccountPart if other is not part)
+
+    def _amounts(self, part: AccountPart) -> object:
+        if part is AccountPart.POSITIONS:
+            return {key: position.quantity for key, position in self.state.positions.items()}
+        if part is AccountPart.BALANCES:
+            return {name: balance.total for name, balance in self.state.balances.items()}
+        return None
 
     async def _load(self, part: AccountPart) -> None:
         asked_at = self.state.stamp
@@ -230,7 +280,7 @@ class AccountFollower:
         for order in [*filter(None, map(self.state.active.get, vanished)), *unexplained]:
             await self._look_up(order)
         if self._orders_listed_at is None:
-            self.reload([AccountPart.FILLS])
+            self._parts[AccountPart.FILLS].reloads.want(Priority.BACKFILL)
         self._orders_listed_at = began
 
     async def _look_up(self, order: Order) -> None:

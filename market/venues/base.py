@@ -13,6 +13,7 @@ from msgspec import Struct
 from market.redact import register_secret
 from market.types import (
     AccountEvent,
+    AccountPart,
     Balance,
     Book,
     BookEvent,
@@ -248,6 +249,10 @@ class Adapter(ABC):
         raise Unsupported
 
     # The account. Adapters only report: shared code loads, merges and reconciles.
+
+    def reconcile_rounds(self, part: AccountPart) -> int:
+        """Of every so many half minutes, one has a reload. Above 1 only where pushes are sure."""
+        return 1
 
     async def watch_account(self, sink: Sink[AccountEvent]) -> None:
         """Pushes only. Everything is loaded through the reads below after each `sink.ready`."""

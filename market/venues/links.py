@@ -7,7 +7,8 @@ from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from typing import Any, Generic, TypeVar
 
-from market.venues.errors import Unreachable, VenueError
+from market.venues.budget.host import Budget
+from market.venues.errors import DialRefused, Paused, Unreachable, VenueError
 from market.venues.stream import (
     ASLEEP_SECONDS,
     SILENCE_SECONDS,
@@ -44,8 +45,9 @@ L = TypeVar("L", bound=Link)
 
 
 class _Shared(Generic[L]):
-    def __init__(self, link: L) -> None:
+    def __init__(self, link: L, budget: Budget | None) -> None:
         self.link = link
+        self._budget = budget
         self.sinks: list[Sink[Any] | None] = []
         self.opened = asyncio.Event()
         self.failure: VenueError | None = None
@@ -55,11 +57,7 @@ class _Shared(Generic[L]):
 
     async def _run(self) -> None:
         try:
-            try:
-                async with asyncio.timeout(OPEN_SECONDS):
-                    await self.link.open()
-            except TimeoutError:
-                raise Unreachable("The venue did not answer the connection.") from None
+            await self._open()
             self.opened.set()
             await self._read()
         except Exception as error:
@@ -69,6 +67,20 @@ class _Shared(Generic[L]):
                 interrupt.reschedule(0)
         finally:
             await self.link.close()
+
+    async def _open(self) -> None:
+        if self._budget:
+            await self._budget.dial()
+        try:
+            async with asyncio.timeout(OPEN_SECONDS):
+                await self.link.open()
+        except TimeoutError:
+            raise Unreachable("The venue did not answer the connection.") from None
+        except DialRefused as refusal:
+            if self._budget is None:
+                raise
+            pause = await self._budget.start_pause(refusal.status, refusal.seconds)
+            raise Paused(str(pause)) from None
 
     async def _read(self) -> None:
         reading = asyncio.create_task(self.link.read())
@@ -94,8 +106,9 @@ class _Shared(Generic[L]):
 
 
 class LinkPool(Generic[L]):
-    def __init__(self, make_link: Callable[[str], L]) -> None:
+    def __init__(self, make_link: Callable[[str], L], budget: Budget | None = None) -> None:
         self._make_link = make_link
+        self._budget = budget
         self._shared: dict[str, _Shared[L]] = {}
 
     @asynccontextmanager
@@ -130,5 +143,5 @@ class LinkPool(Generic[L]):
         if shared and shared.failure and time.monotonic() - shared.failed_at < REDIAL_SECONDS:
             raise shared.failure
         if shared is None or shared.failure:
-            shared = self._shared[key] = _Shared(self._make_link(key))
+            shared = self._shared[key] = _Shared(self._make_link(key), self._budget)
         return shared

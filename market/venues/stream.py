@@ -13,6 +13,7 @@ from msgspec import Struct
 from market.venues.errors import (
     CredentialsExpired,
     FellSilent,
+    Paused,
     Rejected,
     Throttled,
     Unreachable,
@@ -159,7 +160,7 @@ class Stream(Generic[E]):
             if isinstance(error, CredentialsExpired):
                 await asyncio.Event().wait()
             await asyncio.sleep(delay * random.uniform(0.5, 1))
-            refused = isinstance(error, Rejected)
+            refused = isinstance(error, Rejected) and not isinstance(error, Paused)
             longest = LONGEST_RETRY_AFTER_REFUSAL_SECONDS if refused else LONGEST_RETRY_SECONDS
             delay = min(delay * 2, longest)
             self.reconnects += 1

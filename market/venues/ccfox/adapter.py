@@ -78,10 +78,11 @@ class CcfoxAdapter(Adapter):
         self._catalog = Catalog()
         self._account = Account(self._rest, self._catalog)
         self._trading = Trading(self._rest, self._account)
-        public_links = LinkPool(lambda _: PublicLink(config.ws_url, self.clock))
+        public_links = LinkPool(lambda _: PublicLink(config.ws_url, self.clock), self._rest.budget)
         self._market = MarketStreams(self._rest, self._catalog, public_links)
         self._account_links = LinkPool(
-            lambda _: AccountLink(config.ws_url, self.clock, credentials, self.balances)
+            lambda _: AccountLink(config.ws_url, self.clock, credentials, self.balances),
+            self._rest.budget,
         )
 
     @classmethod

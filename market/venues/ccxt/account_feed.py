@@ -16,6 +16,8 @@ from market.venues.wire.values import BadMessage
 
 CUE_SECONDS = 0.5
 FIRST_ANSWER_SECONDS = 5.0
+# Where a load is dear, and polling first would mean loading twice.
+PATIENT_FIRST_ANSWER_SECONDS = 15.0
 # ccxt does not say when a subscription stands, so one more reload covers the time until it does.
 SETTLE_SECONDS = 3.0
 UNSTREAMED_SECONDS = 10.0
@@ -64,7 +66,9 @@ class AccountFeed:
     def answered(self) -> None:
         self._sink.alive()
         if not self._is_streaming:
-            self._is_streaming, self._reload_at = True, time.monotonic() + SETTLE_SECONDS
+            is_settled = self._session.meter.tariff.subscribes_by_dialling
+            self._is_streaming = True
+            self._reload_at = None if is_settled else time.monotonic() + SETTLE_SECONDS
             self._is_decided.set()
             self._sink.ready()
 
@@ -77,8 +81,10 @@ class AccountFeed:
         self._is_decided.set()
 
     async def _poll(self) -> None:
+        polls, between = 0, self._session.meter.tariff.polls_between
+        patience = PATIENT_FIRST_ANSWER_SECONDS if between else FIRST_ANSWER_SECONDS
         with suppress(TimeoutError):
-            await asyncio.wait_for(self._is_decided.wait(), FIRST_ANSWER_SECONDS)
+            await asyncio.wait_for(self._is_decided.wait(), patience)
         self._is_decided.set()
         session, is_polled = self._session, False
         busy_seconds = REQUESTS_PER_POLL * session.exchange.rateLimit / 1000
@@ -98,7 +104,9 @@ class AccountFeed:
             if self._reload_at is not None and now >= self._reload_at:
                 # An event counts as a sign of life, so a timer alone may not send one.
                 await session.pulse()
-                self._sink.send(Reload())
+                polls = polls + 1 if is_polled else 0
+                due = (part for part in AccountPart if polls % between.get(part, 1) == 0)
+                self._sink.send(Reload(tuple(due)))
                 self._reload_at = now + period if is_polled else None
             await asyncio.sleep(LOOK_SECONDS)
 

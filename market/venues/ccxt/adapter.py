@@ -9,6 +9,7 @@ from msgspec import structs
 
 from market.types import (
     AccountEvent,
+    AccountPart,
     Balance,
     Book,
     BookEvent,
@@ -101,6 +102,9 @@ class CcxtAdapter(Adapter):
 
     async def book(self, symbol: str) -> Book:
         return await snapshots.book(self._session, await self._symbol(symbol))
+
+    def reconcile_rounds(self, part: AccountPart) -> int:
+        return self._session.meter.tariff.reconcile_rounds.get(part, 1)
 
     async def watch_account(self, sink: Sink[AccountEvent]) -> None:
         async with self._signed_in():

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections import deque
+from collections.abc import Sequence
 from typing import Any
 
 from market.state.market import TRADES_KEPT
@@ -17,6 +18,7 @@ from market.types import (
     TradeEvent,
 )
 from market.venues.base import HISTORY_BARS
+from market.venues.budget.priority import Priority, at_priority
 from market.venues.ccxt import convert, snapshots
 from market.venues.ccxt.follower import Follower, vouch
 from market.venues.ccxt.quirks.base import Exchange, Row
@@ -31,7 +33,6 @@ from market.venues.wire.values import BadMessage, readable_rows
 POLLED_BARS = 5
 FUNDING_SECONDS = 30.0
 FUNDING_LIMIT = RateLimit("funding", 1, 1)  # XT allows no more.
-MARKETS_SECONDS = 10.0
 MOVING_PRICES = ("last", "mark", "bid", "ask")
 
 
@@ -89,7 +90,10 @@ async def watch_candles(session: Session, symbol: str, interval: str, sink: Sink
 
 
 async def watch_ticker(session: Session, symbol: str, sink: Sink[Ticker]) -> None:
-    follower = Follower(session, f"ticker {symbol}", sink)
+    def prices(found: Sequence[Ticker]) -> object:
+        return [getattr(ticker, name) for ticker in found for name in MOVING_PRICES]
+
+    follower = Follower(session, f"ticker {symbol}", sink, gist=prices)
     market = session.exchange.markets[symbol]
     polled: set[str] = set()
     pushed: set[str] = set()
@@ -110,7 +114,7 @@ async def watch_ticker(session: Session, symbol: str, sink: Sink[Ticker]) -> Non
             # Of several pushes read together, ccxt returns the first and keeps the last.
             last = exchange.tickers.get(symbol, first)
             found = tickers([first] if last is first else [first, last], pushed)
-            if pushed >= polled:
+            if pushed >= polled or session.meter.tariff.trusts_sockets:
                 follower.push(found)
             else:  # Polling goes on, or a price that the stream lacks would freeze.
                 follower.lost()
@@ -122,7 +126,8 @@ async def watch_ticker(session: Session, symbol: str, sink: Sink[Ticker]) -> Non
     watchers = _offered(session, watchTicker=watcher("watch_ticker"))
     if market["contract"] and watchers:
         watchers += _offered(session, watchMarkPrice=watcher("watch_mark_price"))
-    await together(follower.run(snapshot, watchers), _poll_funding(session, market, sink))
+    with at_priority(Priority.MARKET):
+        await together(follower.run(snapshot, watchers), _poll_funding(session, market, sink))
 
 
 async def _poll_funding(session: Session, market: Row, sink: Sink[Ticker]) -> None:
@@ -154,10 +159,11 @@ async def watch_markets(session: Session, sink: Sink[MarketsEvent]) -> None:
             if rates := dollar_prices(tickers, session.listing.by_symbol):
                 sink.send(Rates(coins=rates))
             sink.ready(polled=True)
-            await asyncio.sleep(MARKETS_SECONDS)
+            await asyncio.sleep(session.meter.tariff.markets_seconds)
 
     await session.measure_clock()
-    await together(poll(), vouch(session, sink, lambda: True))
+    with at_priority(Priority.MARKET):
+        await together(poll(), vouch(session, sink, lambda: True))
 
 
 async def _all_tickers(session: Session, sink: Sink[Any]) -> list[Ticker]:

@@ -1,7 +1,6 @@
 """Orders and margin changes. What cannot be sent exactly as asked is not sent."""
 
 import asyncio
-import time
 from collections.abc import Callable
 from contextlib import suppress
 from decimal import Decimal
@@ -9,21 +8,27 @@ from decimal import Decimal
 from market.decimals import plain
 from market.types import Leg, MarginMode, Order, OrderRequest, OrderType, Position, Side
 from market.venues.ccxt.failures import Unchanged
+from market.venues.ccxt.position_modes import PositionModes
 from market.venues.ccxt.quirks.base import Row
 from market.venues.ccxt.session import Session
 from market.venues.ccxt.stops import address
-from market.venues.errors import OutcomeUnknown, Rejected, Unreachable, Unsupported, VenueError
+from market.venues.errors import (
+    OutcomeUnknown,
+    Rejected,
+    Throttled,
+    Unreachable,
+    Unsupported,
+    VenueError,
+)
 from market.venues.wire.values import to_text
 
-# After a change of position mode, the exchange refuses an order in the old one.
-POSITION_MODE_SECONDS = 300.0
 PREPARE_SECONDS = 5.0
 
 
 class Trading:
     def __init__(self, session: Session) -> None:
         self._session = session
-        self._modes: dict[str, tuple[float, bool]] = {}
+        self._modes = PositionModes(session)
 
     async def place(self, request: OrderRequest) -> str:
         session, symbol = self._session, request.symbol
@@ -45,8 +50,9 @@ class Trading:
             reply = await session.write("createOrder", *order) or {}
             if reply.get("status") == "rejected":
                 raise Rejected("The venue refused the order.")
-        except Rejected:
-            self._modes.pop(symbol, None)
+        except Rejected as error:
+            if not isinstance(error, Throttled):
+                self._modes.forget(symbol)
             raise
         if not isinstance(reply.get("id"), str | int) or not reply["id"]:
             raise OutcomeUnknown("The venue's reply named no order, so the outcome is unknown.")
@@ -75,9 +81,10 @@ class Trading:
                 )
             return params
         leg = Leg.NET
-        if await self._is_hedged(request.symbol):
+        if await self._modes.is_hedged(request.symbol):
             leg = Leg.LONG if (request.side is Side.BUY) != request.closing else Leg.SHORT
-        return params | await quirks.order_params(session.exchange, session.ask, request, leg)
+        ask = self._modes.ask_for_close if request.closing else session.ask
+        return params | await quirks.order_params(session.exchange, ask, request, leg)
 
     def _lifetime(self, request: OrderRequest) -> Row:
         lifetime = "" if request.time_in_force == "GTC" else request.time_in_force
@@ -92,16 +99,6 @@ class Trading:
         if request.type is OrderType.MARKET and lifetime == "FOK":
             raise Unsupported("Not sent: fill or kill needs a limit order.")
         return {"timeInForce": lifetime} if lifetime and request.type is OrderType.LIMIT else {}
-
-    async def _is_hedged(self, symbol: str) -> bool:
-        session, held = self._session, self._modes.get(symbol)
-        if held and time.monotonic() - held[0] < POSITION_MODE_SECONDS:
-            return held[1]
-        is_hedged = await session.quirks.is_hedged(session.exchange, session.ask, symbol)
-        if is_hedged is None:
-            raise Rejected("Not sent: it cannot be told whether this account is one-way or hedged.")
-        self._modes[symbol] = (time.monotonic(), is_hedged)
-        return is_hedged
 
     async def cancel(self, order: Order) -> None:
         session = self._session

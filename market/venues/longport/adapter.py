@@ -116,8 +116,10 @@ class LongportAdapter(Adapter):
         rest_url, quote_url, trade_url = given if any(given) else (u.choices[0] for u in URLS)
         is_paper = config.test_mode or config.is_sandbox
         self._rest = Rest(rest_url, credentials, self.throttle, self.clock, is_paper)
-        self._quotes = LinkPool(lambda _: QuoteLink(quote_url, self._rest, self.throttle))
-        self._order_pushes = LinkPool(lambda _: TradeLink(trade_url, self._rest))
+        self._quotes = LinkPool(
+            lambda _: QuoteLink(quote_url, self._rest, self.throttle), self._rest.budget
+        )
+        self._order_pushes = LinkPool(lambda _: TradeLink(trade_url, self._rest), self._rest.budget)
         self._catalogue = Catalogue(self._quotes)
         self._directions = Directions(self._quotes)
         self._watchers: list[OrderWatcher] = []

@@ -47,9 +47,11 @@ class XtAdapter(Adapter):
     ) -> None:
         super().__init__(config, credentials, throttle)
         self._rest = XtRest(config.rest_url, self.throttle, self.clock)
-        self._symbol_links = LinkPool(lambda symbol: SymbolLink(self._socket_url(), symbol))
+        self._symbol_links = LinkPool(
+            lambda symbol: SymbolLink(self._socket_url(), symbol), self._rest.budget
+        )
         self._candle_links = LinkPool(
-            lambda key: CandleLink(self._socket_url(), *key.rsplit(" ", 1))
+            lambda key: CandleLink(self._socket_url(), *key.rsplit(" ", 1)), self._rest.budget
         )
         self._instruments: Sequence[Instrument] = ()
         self._instruments_expire = 0.0

@@ -42,8 +42,8 @@ class Tariff:
     paces_each_key = False  # Also at ccxt's rate, through the key's own throttle.
     # True where a refused subscription is reported, so that silence means a quiet market.
     trusts_sockets = False
-    reconcile_seconds: Mapping[AccountPart, float] = {}  # While the account's socket is healthy.
-    polls_between: Mapping[AccountPart, int] = {}  # While it is down, for the heavy parts.
+    reconcile_rounds: Mapping[AccountPart, int] = {}  # As `Adapter.reconcile_rounds`.
+    polls_between: Mapping[AccountPart, int] = {}  # While the socket is down, for the heavy parts.
     subscribes_by_dialling = False
     markets_seconds = 10.0
 
@@ -61,9 +61,7 @@ def _at_ccxts_rate(exchange: Exchange, name: str = "requests") -> Limit:
     return Limit(name, units, round(units * unit_seconds, 3))
 
 
-def _every(
-    balances: float, positions: float, orders: float, fills: float
-) -> Mapping[AccountPart, float]:
+def _every(balances: int, positions: int, orders: int, fills: int) -> Mapping[AccountPart, int]:
     return {
         AccountPart.BALANCES: balances,
         AccountPart.POSITIONS: positions,
@@ -109,7 +107,7 @@ class Binance(Tariff):
 
 class BinanceUsdm(Binance):
     trusts_sockets = True
-    reconcile_seconds = _every(balances=120, positions=180, orders=900, fills=1800)
+    reconcile_rounds = _every(balances=2, positions=6, orders=30, fills=60)
     polls_between = {AccountPart.ORDERS: 3, AccountPart.FILLS: 6}
     subscribes_by_dialling = True
     markets_seconds = 30.0
@@ -120,7 +118,7 @@ class Bybit(Tariff):
     dials = (DIALS, Limit("sockets in five minutes", 500, 300))
     pause_seconds = Tariff.pause_seconds | {403: 600.0}
     trusts_sockets = True
-    reconcile_seconds = _every(balances=60, positions=60, orders=120, fills=300)
+    reconcile_rounds = _every(balances=2, positions=2, orders=4, fills=10)
     frequent_reads = (
         *("v5/order/realtime", "v5/order/history", "v5/execution/list"),
         *("v5/position/list", "v5/account/wallet-balance"),
@@ -160,7 +158,7 @@ class Okx(ByEndpoint):
     seconds = 2.0
     trusts_sockets = True
     # Its stop orders are not streamed.
-    reconcile_seconds = _every(balances=60, positions=60, orders=30, fills=300)
+    reconcile_rounds = _every(balances=2, positions=2, orders=1, fills=10)
 
 
 class Bitget(ByEndpoint):
@@ -173,7 +171,7 @@ class Hyperliquid(Tariff):
     dials = (Limit("new sockets", 30, 60),)
     open_sockets = Limit("open sockets", 10, 10)
     pause_seconds = Tariff.pause_seconds | {429: 10.0}
-    reconcile_seconds = _every(balances=60, positions=60, orders=120, fills=300)
+    reconcile_rounds = _every(balances=2, positions=2, orders=4, fills=10)
     polls_between = {AccountPart.ORDERS: 3, AccountPart.FILLS: 6}
     markets_seconds = 30.0
 

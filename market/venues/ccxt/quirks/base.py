@@ -42,6 +42,7 @@ class Quirks:
     times_in_force: tuple[tuple[str, str], ...] = ()
     margin_mode_warning = ""
     margin_mode_is_per_order = False
+    has_one_position_mode = False  # For the account, and not for each market.
     spot_market_buys_count_base = False
     book_depth = 100
     account_poll_seconds = 5

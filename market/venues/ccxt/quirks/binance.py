@@ -7,6 +7,7 @@ from decimal import Decimal
 from market.decimals import plain
 from market.types import FillKind, Leg, OrderRequest
 from market.venues.ccxt.quirks.base import LINEAR, Ask, Checked, Exchange, Row, Scope
+from market.venues.ccxt.quirks.listen_key import keep_listen_key
 from market.venues.errors import VenueError
 from market.venues.wire.values import to_decimal
 
@@ -16,13 +17,18 @@ class BinanceUsdm(Checked):
     options = Checked.options | {
         "fetchOpenOrders": {"warnWithoutSymbol": False},
         "watchTrades": {"name": "aggTrade"},  # What the snapshot lists too, so that they overlap.
+        "listenKeyRefreshRate": 10**12,  # Never: ccxt would renew it once and then stop.
     }
+    has_one_position_mode = True
     account_poll_seconds = 10
     page_size = 500
     history_days = 7
     history_needs_symbol = True
     stop_kinds = {"stop": {"trigger": True}}
     uncertain_codes = ("-1000", "-1001", "-1006", "-1007")
+
+    async def keep_account_stream(self, exchange: Exchange) -> None:
+        await keep_listen_key(exchange)
 
     def markets(self, exchange: Exchange) -> Sequence[Scope]:
         return [Scope("futures", LINEAR)]

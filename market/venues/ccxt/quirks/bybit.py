@@ -16,6 +16,7 @@ from market.venues.ccxt.quirks.base import (
     Scope,
     with_volume_from,
 )
+from market.venues.ccxt.quirks.rsa_keys import sign_with_rsa_keys
 from market.venues.errors import VenueError
 
 LEG_INDEXES = {Leg.NET: 0, Leg.LONG: 1, Leg.SHORT: 2}
@@ -52,6 +53,7 @@ class Bybit(Checked):
     def adapt(self, exchange: Exchange) -> None:
         super().adapt(exchange)
         exchange.has |= {"fetchFundingRate": False, "fetchOpenInterest": False}  # In the ticker.
+        sign_with_rsa_keys(exchange)
         with_volume_from(exchange, "parse_ohlcv", 5)
         with_volume_from(exchange, "parse_ws_ohlcv", "volume")
         for endpoint in ("OrderRealtime", "OrderHistory", "ExecutionList"):

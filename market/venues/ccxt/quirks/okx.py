@@ -26,6 +26,7 @@ class Okx(Checked):
         "fetchMarkets": {"types": ["spot", "swap", "future"]},
     }
     margin_mode_is_per_order = True
+    has_one_position_mode = True
     spot_market_buys_count_base = True
     page_size = 100
     history_days = 7
