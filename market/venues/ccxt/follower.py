@@ -35,10 +35,12 @@ class Follower(Generic[E]):
         sink: Sink[E],
         *,
         is_built_from_deltas: bool = False,
+        starts_with_push: bool = False,
         gist: Callable[[Sequence[E]], object] = lambda events: events[-1:],
     ) -> None:
         """`gist` gives the part of a snapshot that changes only when the market does."""
         self._gist = gist
+        self._starts_with_push = starts_with_push or is_built_from_deltas  # However quiet it is.
         self._session = session
         self._name = name
         self._sink = sink
@@ -82,8 +84,7 @@ class Follower(Generic[E]):
 
     def answered(self) -> None:
         has_pushed = self._pushed_at is not None
-        # A book starts with a push however quiet the market is.
-        is_proof = has_pushed or not self._is_built_from_deltas
+        is_proof = has_pushed or not self._starts_with_push
         if is_proof and not self._is_answering and self._session.meter.tariff.trusts_sockets:
             self._is_answering, self._unpushed = True, None
             self._needs_snapshot |= not has_pushed

@@ -93,7 +93,7 @@ async def watch_ticker(session: Session, symbol: str, sink: Sink[Ticker]) -> Non
     def prices(found: Sequence[Ticker]) -> object:
         return [getattr(ticker, name) for ticker in found for name in MOVING_PRICES]
 
-    follower = Follower(session, f"ticker {symbol}", sink, gist=prices)
+    follower = Follower(session, f"ticker {symbol}", sink, starts_with_push=True, gist=prices)
     market = session.exchange.markets[symbol]
     polled: set[str] = set()
     pushed: set[str] = set()
@@ -114,7 +114,8 @@ async def watch_ticker(session: Session, symbol: str, sink: Sink[Ticker]) -> Non
             # Of several pushes read together, ccxt returns the first and keeps the last.
             last = exchange.tickers.get(symbol, first)
             found = tickers([first] if last is first else [first, last], pushed)
-            if pushed >= polled or session.meter.tariff.trusts_sockets:
+            # A trusted stream leaves out the last price only while nothing trades.
+            if pushed >= (polled & {"mark"} if session.meter.tariff.trusts_sockets else polled):
                 follower.push(found)
             else:  # Polling goes on, or a price that the stream lacks would freeze.
                 follower.lost()

@@ -50,13 +50,17 @@ class PositionModes:
             return await self._session.ask(method, *args)
         async with self._reading_positions:
             is_fresh = time.monotonic() - self._positions_read_at < POSITIONS_SECONDS
-            if not (is_fresh and self._held(*args)):
+            held = self._take(*args) if is_fresh else []
+            if not held:
                 self._positions = await self._session.ask(method)
                 self._positions_read_at = time.monotonic()
-            return self._held(*args)
+            return held or self._take(*args)
 
-    def _held(self, symbols: list[str]) -> list[Row]:
-        return [row for row in self._positions if row["symbol"] in symbols and row["contracts"]]
+    def _take(self, symbols: list[str]) -> list[Row]:
+        """A market's rows serve one order, which then outdates them."""
+        rows = [row for row in self._positions if row["symbol"] in symbols]
+        self._positions = [row for row in self._positions if row["symbol"] not in symbols]
+        return [row for row in rows if row["contracts"]]
 
     def _scope(self, symbol: str) -> str:
         return "" if self._session.quirks.has_one_position_mode else symbol
