@@ -61,16 +61,23 @@ class BinanceFace(PerpetualsFace):
         super().__init__(engine)
         engine.numbering = self._number
         self._gate = Gate(self)
+        self._first_ids = FIRST_IDS
         self._counts: Counter[tuple[str, str]] = Counter()
         # Why each wallet is about to be pushed, and the positions that go with it.
         self._changes: dict[tuple[Account, str], tuple[str, list[Position]]] = {}
 
+    def populate(self) -> None:
+        """Afterwards every symbol counts on from the same id, so that new ones repeat at once."""
+        super().populate()
+        highest = max(self._counts.values())
+        self._first_ids = {what: first + highest for what, first in FIRST_IDS.items()}
+        self._counts.clear()
+
     def _number(self, what: str, symbol: str) -> str:
-        """Every symbol counts from the same start, so that its ids repeat on the others."""
         if what not in FIRST_IDS:
             return next_id()
         self._counts[what, symbol] += 1
-        return str(FIRST_IDS[what] + self._counts[what, symbol])
+        return str(self._first_ids[what] + self._counts[what, symbol])
 
     def routes(self) -> list[web.RouteDef]:
         modules = (market_api, account_api, order_api, algo_api, history_api)
