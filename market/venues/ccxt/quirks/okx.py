@@ -37,6 +37,12 @@ class Okx(Checked):
     def adapt(self, exchange: Exchange) -> None:
         super().adapt(exchange)
         with_volume_from(exchange, "parse_ohlcv", 5)
+        # Long candles open by Hong Kong's clock unless named "utc", which ccxt adds only on REST.
+        exchange.options["fetchOHLCV"]["timezone"] = "as named"
+        exchange.timeframes = {
+            name: bar + ("utc" if exchange.parse_timeframe(name) >= 6 * 3600 else "")
+            for name, bar in exchange.timeframes.items()
+        }
         parse = exchange.parse_order
 
         def parse_with_own_id(raw: Row, market: Row | None = None) -> Any:
