@@ -33,14 +33,15 @@ class Sandbox:
 
 
 @contextmanager
-def run_sandbox(*faces, still=True, seed=1, **options):
+def run_sandbox(*faces, still=True, seed=1, history_days=0, **options):
     """Further keywords are options of the first face."""
     faces = faces or ("ccfox",)
     ready, ended = Future(), Future()
 
     async def serve():
         stop = asyncio.Event()
-        async with running(faces, still=still, seed=seed, options={faces[0]: options}) as found:
+        settings = {"still": still, "seed": seed, "history_days": history_days}
+        async with running(faces, options={faces[0]: options}, **settings) as found:
             ready.set_result((found, asyncio.get_running_loop(), stop))
             await stop.wait()
 

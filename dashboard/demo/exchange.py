@@ -16,8 +16,9 @@ STOP_SECONDS = 5
 @contextmanager
 def sandbox_process() -> Iterator[Callable[[], dict[str, Any]]]:
     """Give a function that waits for its description, so that other work can overlap its start."""
+    options = ["--json", "--exit-with-stdin", "--history-days=90"]
     process = subprocess.Popen(
-        [sys.executable, "-m", "market.sandbox", "--json", "--exit-with-stdin"],
+        [sys.executable, "-m", "market.sandbox", *options],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         cwd=settings.PACKAGE.parent,

@@ -38,6 +38,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--port", type=int, default=0, help="the first face's port; the others follow it")
     add("--control-port", type=int, default=0, help="the control API's port")
     add("--seed", type=int, default=1, help="picks the price history and the random walk")
+    add("--history-days", type=int, default=0, help="give the demo accounts this long a past")
     add("--still", action="store_true", help="freeze the market")
     add(
         "--option",
@@ -86,6 +87,7 @@ async def _serve(arguments: argparse.Namespace) -> None:
         port=arguments.port,
         control_port=arguments.control_port,
         options=options,
+        history_days=arguments.history_days,
     ) as description:
         print(json.dumps(description) if arguments.json else _readable(description), flush=True)
         await stop.wait()

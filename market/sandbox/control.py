@@ -4,8 +4,6 @@ import inspect
 import json
 import random
 from collections.abc import Mapping
-from dataclasses import replace
-from decimal import Decimal
 from functools import partial
 from typing import Any
 
@@ -26,11 +24,10 @@ from market.sandbox.engine import (
     to_decimal,
 )
 from market.sandbox.faults import Chaos, Fault
+from market.sandbox.market_actions import MarketActions, Number, optional
 from market.sandbox.venue import Venue
 
 Row = dict[str, Any]
-Number = str | int | float
-Levels = list[tuple[Number, Number]]
 SIDES = {"buy": BUY, "sell": SELL}
 MAX_INSTRUMENTS = 5000
 MAX_FRAME_BYTES = 128 * 2**20
@@ -38,21 +35,12 @@ MAX_FRAME_BYTES = 128 * 2**20
 _encoder = msgspec.json.Encoder(decimal_format="number")
 
 
-def _optional(value: Number | None) -> Decimal | None:
-    return None if value is None else to_decimal(value)
-
-
-def _quotes(levels: Levels | None) -> dict[Decimal, Decimal] | None:
-    return None if levels is None else {to_decimal(p): to_decimal(size) for p, size in levels}
-
-
-class Actions:
+class Actions(MarketActions):
     """Each public method is an action. An account is given by its name or its key."""
 
     def __init__(self, venue: Venue) -> None:
+        super().__init__(venue)
         self._venue = venue
-        self._engine = venue.engine
-        self._face = venue.face
         self._faults = venue.face.faults
 
     def fault(self, kind: str, account: str | None = None, **settings: Any) -> None:
@@ -133,46 +121,6 @@ class Actions:
             market.candles.sums_up_past = False
         return [market.symbol for market in markets]
 
-    def list_instrument(self, base: str = "NEW") -> str:
-        spare = self._face.spare_instrument(len(self._engine.markets))
-        extra = {
-            name: value.replace(spare.base, base) if isinstance(value, str) else value
-            for name, value in spare.extra.items()
-        }
-        symbol = spare.symbol.replace(spare.base, base)
-        self._engine.add_instrument(replace(spare, symbol=symbol, base=base, extra=extra))
-        return symbol
-
-    def set_market_maximum(self, symbol: str, quantity: Number | None) -> None:
-        self._engine.market(symbol).instrument.max_market_quantity = _optional(quantity)
-
-    def set_price(
-        self, symbol: str, price: Number, mark: Number | None = None, index: Number | None = None
-    ) -> None:
-        self._engine.set_price(symbol, to_decimal(price), _optional(mark), _optional(index))
-
-    def set_mark(
-        self, symbol: str, mark: Number | None = None, index: Number | None = None
-    ) -> None:
-        self._engine.set_mark(symbol, _optional(mark), _optional(index))
-
-    def gap(self, symbol: str, price: Number) -> None:
-        self._engine.gap(symbol, to_decimal(price))
-
-    def set_book(
-        self,
-        symbol: str,
-        bids: Levels | None = None,
-        asks: Levels | None = None,
-        refill: Number = 0,
-    ) -> None:
-        self._engine.set_book(symbol, _quotes(bids), _quotes(asks), to_decimal(refill))
-
-    def refill_book(self, symbol: str, quantity: Number) -> None:
-        if (amount := to_decimal(quantity)) <= 0:
-            raise Refused(Reason.BAD_QUANTITY)
-        self._engine.refill_book(self._engine.market(symbol), amount)
-
     def set_rate(self, messages_per_second: float | None, symbols: list[str] | None = None) -> None:
         if messages_per_second is not None and not 0 <= messages_per_second <= 100_000:
             raise ValueError("the rate is from 0 to 100,000 messages a second")
@@ -198,7 +146,7 @@ class Actions:
             symbol,
             SIDES.get(side, 0),
             to_decimal(quantity),
-            _optional(price),
+            optional(price),
             margin_rate=1 / to_decimal(leverage) if leverage else None,
             **flags,
         )
@@ -217,14 +165,14 @@ class Actions:
         **terms: Any,
     ) -> Row:
         for name in terms.keys() & {"price", "trail_percent", "trail_distance", "activation"}:
-            terms[name] = _optional(terms[name])
+            terms[name] = optional(terms[name])
         closes = terms.get("reduce_only", False) or quantity is None
         terms.setdefault("ends_with_position", closes and self._face.stops_end_with_position)
         draft = partial(
             self._engine.draft_stop, self._account(account), symbol, SIDES.get(side, 0),
-            quantity=_optional(quantity), source=Source(source), **terms,
+            quantity=optional(quantity), source=Source(source), **terms,
         )  # fmt: skip
-        stop, target = draft(kind=StopKind(kind), trigger=_optional(trigger)), None
+        stop, target = draft(kind=StopKind(kind), trigger=optional(trigger)), None
         if take_profit is not None:
             target = draft(kind=StopKind.TAKE_PROFIT, trigger=to_decimal(take_profit), price=None)
         return truth.stop(self._engine.place_stops(stop, target))
@@ -236,15 +184,12 @@ class Actions:
     def lose_stop(self, stop_id: str) -> None:
         self._engine.lose_stop(self._owner(stop_id), stop_id)
 
-    def pay_funding(self, symbol: str, rate: Number | None = None) -> None:
-        self._engine.pay_funding(self._engine.market(symbol), _optional(rate))
-
     def charge_interest(self, account: str, currency: str, amount: Number) -> None:
         self._face.check_currencies([currency])
         self._engine.charge_interest(self._account(account), currency, to_decimal(amount))
 
     def fill(self, order_id: str, quantity: Number | None = None, symbol: str | None = None) -> Row:
-        return truth.order(self._engine.fill(*self._resting(order_id, symbol), _optional(quantity)))
+        return truth.order(self._engine.fill(*self._resting(order_id, symbol), optional(quantity)))
 
     def cancel(self, order_id: str, symbol: str | None = None) -> Row:
         return truth.order(self._engine.cancel(*self._resting(order_id, symbol)))

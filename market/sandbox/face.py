@@ -40,6 +40,7 @@ class Face(Listener):
         self.faults = Faults()
         self.peers: set[Peer] = set()
         self.sockets_opened = 0
+        self.on_account_opened: Callable[[Account], None] | None = None
 
     def populate(self) -> None:
         """List the instruments and open the demo accounts."""
@@ -91,6 +92,8 @@ class Face(Listener):
         )
         for currency, amount in funds.items():
             self.engine.deposit(account, currency, Decimal(str(amount)))
+        if self.on_account_opened:
+            self.on_account_opened(account)
         return account
 
     def check_currencies(self, names: Iterable[str]) -> None:

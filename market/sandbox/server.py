@@ -20,6 +20,7 @@ async def running(
     port: int = 0,
     control_port: int = 0,
     options: Mapping[str, Mapping[str, Any]] | None = None,
+    history_days: int = 0,
 ) -> AsyncIterator[dict[str, Any]]:
     """Yield the addresses and demo accounts. Faces take ports from `port` up, or free ones."""
     options = options or {}
@@ -28,7 +29,13 @@ async def running(
     async with AsyncExitStack() as stack:
         venues: dict[str, Venue] = {}
         for offset, name in enumerate(dict.fromkeys(faces)):
-            venue = Venue(load_face(name), seed=seed, still=still, port=port and port + offset)
+            venue = Venue(
+                load_face(name),
+                seed=seed,
+                still=still,
+                port=port and port + offset,
+                history_days=history_days,
+            )
             venues[name] = venue
             stack.push_async_callback(venue.port.close)
             stack.callback(venue.face.faults.clear)

@@ -12,6 +12,7 @@ from market.sandbox.engine import FUNDING_PERIOD, Engine, Kind
 from market.sandbox.face import Face
 from market.sandbox.faults import Fault
 from market.sandbox.maker import Maker
+from market.sandbox.past import populate_with_past
 from market.sandbox.port import Port
 
 REQUESTS_KEPT = 20_000
@@ -19,10 +20,15 @@ LOGGED_CHARACTERS = 2000
 
 
 class Venue:
-    def __init__(self, face_class: type[Face], *, seed: int, still: bool, port: int) -> None:
+    def __init__(
+        self, face_class: type[Face], *, seed: int, still: bool, port: int, history_days: int = 0
+    ) -> None:
         self.engine = Engine(seed)
         self.face = face_class(self.engine)
-        self.face.populate()
+        if history_days:
+            populate_with_past(self.face, history_days)
+        else:
+            self.face.populate()
         self.engine.listener = self.face
         self.demo_accounts = list(self.engine.accounts.values())
         self.maker = Maker(self.engine, still=still)

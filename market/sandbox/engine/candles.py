@@ -2,6 +2,7 @@
 
 import math
 import random
+from bisect import bisect_left
 from collections import deque
 from collections.abc import Iterable
 from decimal import Decimal
@@ -104,6 +105,15 @@ class Candles:
     def last_day(self) -> Bar:
         return self.since(true_time() // SECOND - DAY)
 
+    def past_price(self, time: int) -> Decimal:
+        """A price within every candle that holds `time`, which is before the market began."""
+        if not self._path or time < self._path[-1].start:
+            self._draw_for(DAY)
+        place = bisect_left(self._path, -time, key=lambda bar: -bar.start)
+        bar, later = self._path[place], self._path[place - 1] if place else self._origin
+        share = min(1, Decimal(time - bar.start) / (later.start - bar.start))
+        return self._instrument.on_tick(bar.open + (bar.close - bar.open) * share)
+
     def _roll(self) -> None:
         while self._current.start + MINUTE <= true_time() // SECOND:
             for interval, series in self._live.items():
@@ -113,15 +123,20 @@ class Candles:
 
     def _past_bars(self, interval: int) -> list[Bar]:
         if interval not in self._past:
-            for length, longest in _STRETCHES:
-                start = _floor(self._origin.start - PAST_BARS * longest, min(WEEK, longest * 6))
-                self._draw_back_to(start, length)
-                if longest >= interval:
-                    break
+            start = self._draw_for(interval)
             self._past[interval] = []
             recent = (bar for bar in reversed(self._path) if bar.start >= start)
             _fold(self._past[interval], recent, interval)
         return self._past[interval]
+
+    def _draw_for(self, interval: int) -> int:
+        """Draw as much as this interval's bars need, and return where they start."""
+        for length, longest in _STRETCHES:
+            start = _floor(self._origin.start - PAST_BARS * longest, min(WEEK, longest * 6))
+            self._draw_back_to(start, length)
+            if longest >= interval:
+                break
+        return start
 
     def _draw_back_to(self, start: int, length: int) -> None:
         instrument, draw = self._instrument, self._random

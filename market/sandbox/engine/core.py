@@ -168,11 +168,31 @@ class Engine(StopKeeper, Cashier):
         reduce_only: bool = False,
     ) -> Order:
         """Write a filled order into an account's past, without touching the market."""
-        order = self._draft(account, symbol, side, quantity, price, reduce_only, None)
-        order.created -= round(seconds_ago * SECOND)
-        self._admit(order)
-        self._settle(order, quantity, price, maker=True, time=order.created + SECOND)
+        time = self.clock.now() - round(seconds_ago * SECOND) + SECOND
+        order = self.write_past(
+            account, symbol, side, quantity, price, time, reduce_only=reduce_only
+        )
         account.sort_history()
+        return order
+
+    def write_past(
+        self,
+        account: Account,
+        symbol: str,
+        side: int,
+        quantity: Decimal,
+        price: Decimal,
+        time: int,
+        *,
+        reduce_only: bool = False,
+        at_market: bool = False,
+    ) -> Order:
+        """As `backdate`, for many orders in a row: the caller sorts the account's history."""
+        limit = None if at_market else price
+        order = self._draft(account, symbol, side, quantity, limit, reduce_only, None)
+        order.created = time if at_market else time - SECOND
+        self._admit(order)
+        self._settle(order, quantity, price, maker=not at_market, time=time)
         self.flush()
         return order
 

@@ -36,6 +36,7 @@ class Cashier(RiskKeeper):
             for position in account.open_positions():
                 if position.instrument is market.instrument:
                     self.fund(account, position, rate, market.mark)
+                    self._changed_positions[position] = account
         self.flush()
 
     def fund(
@@ -46,4 +47,3 @@ class Cashier(RiskKeeper):
         paid_on = FundingPayment(rate, mark, position.quantity, position.leg, position.isolated)
         details = {"instrument": instrument, "funding": paid_on}
         self.book(account, EntryKind.FUNDING, instrument.currency, amount, time, **details)
-        self._changed_positions[position] = account
