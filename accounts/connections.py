@@ -18,6 +18,7 @@ from market.models import Venue
 from market.shared_throttle import SharedThrottle
 from market.tasks import spawn
 from market.venues.base import Adapter, Credentials, VenueConfig
+from market.venues.budget.host import Usage
 from market.venues.budget.priority import Priority, at_priority, current_priority
 from market.venues.errors import BadCredentials, Unreachable
 from market.venues.registry import adapter_class
@@ -118,6 +119,12 @@ def _close(connection: Connection) -> None:
     closing = spawn(_open.pop(connection).adapter.close())
     _closing.add(closing)
     closing.add_done_callback(_closing.discard)
+
+
+async def budget_usage() -> dict[str, Usage]:
+    """By market source, of which a venue with a public feed has one for all its accounts."""
+    feeds = [(c.source, held.adapter) for c, held in _open.items() if c.source == c.market_source]
+    return {source: await adapter.throttle.usage() for source, adapter in feeds}
 
 
 async def close_adapters() -> None:

@@ -10,6 +10,7 @@ from dashboard.operations.disk import is_disk_full
 from dashboard.operations.reports import Report, reporter
 from market.models import Venue
 from market.outages import failed_service
+from market.venues.budget.host import Usage
 
 NO_DATABASE = "The database cannot be reached."
 DISK_FULL = "The database's disk is full, or nearly."
@@ -60,6 +61,12 @@ class Health:
         if self.has_redis is False:
             return [*problems, NO_REDIS]  # Which leaves the workers unknown.
         return problems if self.workers else [*problems, NO_WORKERS]
+
+    @property
+    def budgets(self) -> dict[str, Usage]:
+        """By source, as the process that runs it tells."""
+        told = {source: process.budgets.get(source) for source, (_, process) in self.jobs.items()}
+        return {source: usage for source, usage in told.items() if usage is not None}
 
     @property
     def jobs(self) -> dict[str, tuple[JobHealth, Report]]:

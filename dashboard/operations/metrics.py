@@ -51,6 +51,20 @@ class Metrics(Collector):
         yield Gauge("deskwatch_workers", "Processes that run jobs.", health.workers)
         yield from self._of_processes()
         yield from self._of_connections()
+        yield from self._of_budgets()
+
+    def _of_budgets(self) -> Iterator[Metric]:
+        labels = ["source", "limit"]
+        used = Gauge("deskwatch_budget_used", "Spent within the limit's window.", labels=labels)
+        allowed = Gauge("deskwatch_budget_limit", "What the venue allows in it.", labels=labels)
+        meaning = "How much longer the venue has asked for silence."
+        paused = Gauge("deskwatch_budget_paused_seconds", meaning, labels=["source"])
+        for source, usage in self.health.budgets.items():
+            paused.add_metric([source], usage.pause.seconds_left if usage.pause else 0)
+            for use in usage.uses:
+                used.add_metric([source, use.name], use.used)
+                allowed.add_metric([source, use.name], use.amount)
+        yield from (used, allowed, paused)
 
     def _of_processes(self) -> Iterator[Metric]:
         # A restarted container has its predecessor's name, and the newer report must win.

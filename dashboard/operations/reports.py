@@ -13,6 +13,7 @@ from django.utils.crypto import salted_hmac
 from msgspec import DecodeError, Struct, msgpack, structs
 
 from accounts.alerts.watcher import is_storing
+from accounts.connections import budget_usage
 from accounts.vault import VaultError, seal
 from accounts.worker import supervisor
 from accounts.worker.health import JobHealth, health_of
@@ -22,6 +23,7 @@ from market.deployment import redis_for_threads, redis_key
 from market.layers import dropped
 from market.loop import on_loop
 from market.tasks import repeat
+from market.venues.budget.host import Usage
 
 REPORT_SECONDS = 2.0
 # A process that has not reported for this long counts as gone.
@@ -42,6 +44,7 @@ class Report(Struct, frozen=True):
     lag_seconds: float = 0.0
     age_seconds: float = 0.0
     is_storing: bool = True
+    budgets: dict[str, Usage] = {}  # By source.
 
 
 def secret_key_mark() -> str:
@@ -81,6 +84,10 @@ class Reporter:
             is_storing=is_storing(),
         )
 
+    async def _describe_with_budgets(self) -> Report:
+        budgets = await budget_usage()
+        return structs.replace(self.describe(), budgets=budgets)
+
     def send(self, report: Report) -> None:
         # Only a process with the same two keys can open the proof and find its own mark inside.
         with suppress(VaultError):
@@ -100,7 +107,7 @@ class Reporter:
 
     async def _beat(self) -> None:
         if settings.REDIS_URL:
-            await asyncio.to_thread(self.send, self.describe())
+            await asyncio.to_thread(self.send, await self._describe_with_budgets())
         due = time.monotonic() + REPORT_SECONDS
         await asyncio.sleep(REPORT_SECONDS)
         self._lag_seconds = max(0, time.monotonic() - due)
@@ -132,11 +139,7 @@ class Reporter:
 
     def own(self) -> Report:
         """From a view's thread."""
-
-        async def describe() -> Report:
-            return self.describe()
-
-        return on_loop(describe())
+        return on_loop(self._describe_with_budgets())
 
 
 reporter = Reporter()

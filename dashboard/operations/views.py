@@ -13,6 +13,7 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
 from accounts.access import accesses
 from accounts.keys import drift_warning
+from accounts.models import Account
 from accounts.worker.health import JobHealth
 from dashboard.operations.health import Health
 from dashboard.operations.heartbeat import heartbeat
@@ -20,6 +21,7 @@ from dashboard.operations.metrics import Metrics
 from dashboard.web import Request
 from market.models import Venue
 from market.store import VOUCHED_SECONDS
+from market.venues.budget.host import Usage
 
 _TONES = {"live": "success", "stale": "warning", "error": "danger", "no worker": "danger"}
 
@@ -84,6 +86,15 @@ def _row(name: str, venue: Venue, source: str, health: Health) -> Row:
     return Row(name, venue, state, detail, job, process.name, age)
 
 
+def _budgets(sources: list[Venue | Account], health: Health) -> list[tuple[Venue, Usage]]:
+    """One row for each venue that has a limit for the address, or has asked for silence."""
+    told, rows = health.budgets, {}
+    for each in sources:
+        if (usage := told.get(each.source)) and (usage.uses or usage.pause):
+            rows[each if isinstance(each, Venue) else each.venue] = usage
+    return list(rows.items())
+
+
 @require_safe
 def status(request: Request) -> HttpResponse:
     health = Health.take()
@@ -97,6 +108,7 @@ def status(request: Request) -> HttpResponse:
         "heartbeat_problem": heartbeat.problem if request.user.is_admin else "",
         "accounts": [_row(a.name, a.venue, a.source, health) for a in accounts],
         "feeds": [_row(v.name, v, v.source, health) for v in venues],
+        "budgets": _budgets([*venues, *accounts], health),
         "processes": processes if request.user.is_admin else [],
     }
     return render(request, "operations/status.html", context)

@@ -3,6 +3,8 @@
 from django.core.exceptions import ImproperlyConfigured
 
 from dashboard.settings import environment as env
+from market.venues.errors import VenueError
+from market.venues.wire.proxy import configured_proxy
 
 
 def _days(name: str, default: float, fewest: int) -> float:
@@ -21,3 +23,8 @@ KEEP_HISTORY_DAYS = _days("DESKWATCH_KEEP_HISTORY_DAYS", 0, fewest=35)
 SOCKETS_PER_PERSON = int(env.number("DESKWATCH_SOCKETS_PER_PERSON", 200, least=1))
 # Longer than a venue accepts a signed request, so that an order cannot arrive after the search.
 UNKNOWN_ORDER_SECONDS = env.number("DESKWATCH_UNKNOWN_ORDER_SECONDS", 90, least=1)
+
+try:
+    configured_proxy()
+except VenueError as error:
+    raise ImproperlyConfigured(str(error)) from None

@@ -46,8 +46,9 @@ class Throttle:
         pauses = [await budget.pause() for budget in list(self._budgets.values())]
         return next(filter(None, pauses), None)
 
-    async def usage(self) -> list[Usage]:
-        return [await budget.usage() for budget in list(self._budgets.values())]
+    async def usage(self) -> Usage:
+        each = [await budget.usage() for budget in list(self._budgets.values())]
+        return Usage(tuple(use for usage in each for use in usage.uses), await self.pause())
 
     async def wait(self, limit: RateLimit, patience_seconds: float = 30) -> None:
         """Return when a request may go. Orders pass little patience: a late one is a wrong one."""

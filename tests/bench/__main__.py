@@ -10,7 +10,7 @@ import resource
 import sys
 import time
 
-from tests.bench import browser, fanout, history, ingest, market, trading
+from tests.bench import browser, budget, fanout, history, ingest, market, trading
 from tests.bench.measuring import Invalid, busy_seconds, own_seconds
 from tests.needs import ROOT
 
@@ -27,8 +27,12 @@ BENCHMARKS = {
     "accounts": trading.accounts,
     "longport": ingest.longport,
     "browser": browser.browser,
+    "binance": budget.binance,
+    "bybit": budget.bybit,
+    "okx": budget.okx,
 }
-USUAL = [name for name in BENCHMARKS if name != "browser"]
+FACES = ("binance", "bybit", "okx")
+USUAL = [name for name in BENCHMARKS if name not in ("browser", *FACES)]
 TARGETS = {
     "fanout_vs_textbook": (">=", 10),
     "fanout_vs_floor": ("<=", 6),
@@ -38,13 +42,15 @@ TARGETS = {
     "order_overhead_p50_ms": ("<=", 20),
     "ingest_vs_floor": ("<=", 2),
     "history_page_ms": ("<=", 100),
+    **{f"{face}_cold_percent": ("<", 100) for face in FACES},
+    **{f"{face}_idle_percent": ("<", 50) for face in FACES},
 }
-_MEETS = {">=": operator.ge, "<=": operator.le}
+_MEETS = {">=": operator.ge, "<=": operator.le, "<": operator.lt}
 
 
 def _parse_arguments():
     parser = argparse.ArgumentParser(prog="make bench ARGS=")
-    names = f"from {', '.join(BENCHMARKS)}; default: all but browser, which takes ten minutes"
+    names = f"from {', '.join(BENCHMARKS)}; default: all but the last four, which are slow"
     parser.add_argument("names", nargs="*", default=USUAL, help=names)
     parser.add_argument("--seconds", type=int, help="how long to measure, where that is a time")
     arguments = parser.parse_args()

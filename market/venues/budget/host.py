@@ -22,9 +22,9 @@ SHARES = {
     Priority.MARKET: 0.8,
     Priority.BACKFILL: 0.4,
 }
-# An account's read that takes over a hundredth of a limit stops sooner. Otherwise a few lists of
+# A read that takes over a hundredth of a limit stops sooner. Otherwise a few lists of
 # orders would keep every position, balance and price waiting after a restart.
-HEAVY_SHARE = 0.7
+HEAVY_SHARES = SHARES | {Priority.ACCOUNT: 0.7, Priority.MARKET: 0.6}
 PATIENCE_SECONDS = {
     Priority.EXIT: 10.0,
     Priority.ORDER: 4.0,
@@ -46,6 +46,7 @@ class Limit(Struct, frozen=True):
     amount: float
     seconds: float
     key: str = ""  # Set where the venue counts each key apart, and not the address.
+    is_shown: bool = True
 
     @property
     def counter(self) -> str:
@@ -59,7 +60,7 @@ class Limit(Struct, frozen=True):
 
 Charges = Mapping[Limit, float]  # What one request weighs against each limit.
 
-DIALS = Limit("new sockets", 10, 1)
+DIALS = Limit("new sockets", 10, 1, is_shown=False)  # Ours, where the venue names none.
 
 
 class Use(Struct, frozen=True):
@@ -77,6 +78,10 @@ class Usage(Struct, frozen=True):
     uses: tuple[Use, ...] = ()
     pause: Pause | None = None
 
+    @property
+    def fullest(self) -> Use | None:
+        return max(self.uses, key=lambda use: use.fraction, default=None)
+
 
 class Budget:
     def __init__(self, tally: Tally) -> None:
@@ -89,7 +94,9 @@ class Budget:
 
     def show(self, *limits: Limit) -> None:
         """Include these in `usage`."""
-        self._shown |= {limit.counter: limit for limit in limits if not limit.key}
+        self._shown |= {
+            limit.counter: limit for limit in limits if limit.is_shown and not limit.key
+        }
 
     async def spend(
         self, charges: Charges, *, is_write: bool = False, patience_seconds: float | None = None
@@ -159,8 +166,8 @@ def _draws(charges: Charges, priority: Priority, is_write: bool) -> list[Draw]:
     def ceiling(limit: Limit, weight: float) -> float:
         if is_write:
             return limit.amount
-        is_heavy = priority is Priority.ACCOUNT and weight > max(1, limit.amount / 100)
-        return math.ceil(limit.amount * (HEAVY_SHARE if is_heavy else SHARES[priority]))
+        is_heavy = weight > max(1, limit.amount / 100)
+        return math.ceil(limit.amount * (HEAVY_SHARES if is_heavy else SHARES)[priority])
 
     return [
         Draw(limit.counter, weight, limit.counted_seconds, ceiling(limit, weight))

@@ -76,8 +76,8 @@ class Binance(Tariff):
     main_api = "fapiPublic"
     address: Limit = Limit("weight", 2400, 60)
     # Polling one trades panel weighs 600 a minute, and a few would leave nothing for accounts.
-    market_polls = Limit("weight of market polls", 1000, 60, key="market")
-    dials = (DIALS, Limit("sockets in five minutes", 300, 300))
+    market_polls = Limit("weight of market polls", 1000, 60, is_shown=False)
+    dials = (DIALS, Limit("connections", 300, 300))
     pause_seconds = {429: 60.0, 418: 120.0}
     # Where ccxt's cost is not the weight.
     weights = {"account": 5, "balance": 5, "positionRisk": 5}
@@ -92,7 +92,7 @@ class Binance(Tariff):
         if endpoint.path in ("order", "algoOrder") and endpoint.method in ("POST", "PUT"):
             orders = (Limit("orders", 300, 10, key), Limit("orders a minute", 1200, 60, key))
             return dict.fromkeys((self.address, *orders), 1)
-        is_poll = current_priority() is Priority.MARKET
+        is_poll = current_priority() is Priority.MARKET and not endpoint.is_private
         return {self.address: weight} | ({self.market_polls: weight} if is_poll else {})
 
     def count(self, charges: Charges, headers: Headers) -> Count | None:
@@ -115,7 +115,7 @@ class BinanceUsdm(Binance):
 
 class Bybit(Tariff):
     address: Limit = Limit("requests", 600, 5)
-    dials = (DIALS, Limit("sockets in five minutes", 500, 300))
+    dials = (DIALS, Limit("connections", 500, 300))
     pause_seconds = Tariff.pause_seconds | {403: 600.0}
     trusts_sockets = True
     reconcile_rounds = _every(balances=2, positions=2, orders=4, fills=10)
@@ -163,7 +163,7 @@ class Okx(ByEndpoint):
 
 class Bitget(ByEndpoint):
     address = Limit("requests", 6000, 60)
-    dials = (DIALS, Limit("sockets in five minutes", 300, 300))
+    dials = (DIALS, Limit("connections", 300, 300))
 
 
 class Hyperliquid(Tariff):
