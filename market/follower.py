@@ -1,11 +1,13 @@
 """Keeps an account's state equal to the venue's: pushes, plus reloads that reconcile."""
 
 import asyncio
+import random
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
+from typing import TypeVar
 
 from msgspec import Struct, structs
 
@@ -23,11 +25,12 @@ from market.types import (
     Positions,
     Reload,
 )
-from market.venues.base import Adapter, Feature
+from market.venues.base import Adapter, Feature, Recent
 from market.venues.budget.host import SHORT_PAUSE_SECONDS
 from market.venues.budget.priority import Priority
 from market.venues.budget.reloads import Reloads
 from market.venues.errors import CredentialsExpired, NotAvailable, VenueError
+from market.venues.lists import caveat_of, is_cut_short, read_on
 from market.venues.stream import State, Status, Stream, as_venue_error, failure_status
 
 RECONCILE_SECONDS = 30.0
@@ -39,6 +42,9 @@ HISTORY_OVERLAP = timedelta(minutes=5)
 MOST_SINGLE_LOOKUPS = 3
 BUDGET_LOOK_SECONDS = 0.5
 WAITING = "Waiting for room in the venue's rate limit."
+HISTORY_CAVEAT = "The venue's lists may not hold everything, so rows may be missing here."
+
+T = TypeVar("T")
 
 
 class Searched(Struct, frozen=True):
@@ -47,6 +53,7 @@ class Searched(Struct, frozen=True):
     until: datetime
     is_complete: bool
     follows_outage: bool
+    has_every_fill: bool = False  # Fills are often kept for longer than orders.
 
 
 Finding = Order | Fill | Notice | Searched
@@ -59,6 +66,12 @@ class _Part:
     last_good: float | None = None
     failure: VenueError | None = None
     held_up: Status | None = None  # By the venue's rate limit.
+    caveat: str = ""
+    is_cut_short: bool = False
+
+    def note(self, rows: Sequence[T]) -> Sequence[T]:
+        self.caveat, self.is_cut_short = caveat_of(rows), is_cut_short(rows)
+        return rows
 
 
 class AccountFollower:
@@ -97,7 +110,14 @@ class AccountFollower:
     def is_loaded(self, part: AccountPart) -> bool:
         return self._parts[part].last_good is not None
 
+    def is_cut_short(self, part: AccountPart) -> bool:
+        return self._parts[part].is_cut_short
+
     def status(self, part: AccountPart) -> Status:
+        status, caveat = self._freshness(part), self._parts[part].caveat
+        return structs.replace(status, caveat=caveat) if caveat else status
+
+    def _freshness(self, part: AccountPart) -> Status:
         """Live only if the pushes flow and a snapshot was loaded after they began."""
         load, pushes = self._parts[part], self.stream.status
         if load.held_up:
@@ -240,7 +260,8 @@ class AccountFollower:
         asked_at = self.state.stamp
         match part:
             case AccountPart.BALANCES:
-                self.state.load_balances(await self._adapter.balances(), asked_at)
+                balances = self._parts[part].note(await self._adapter.balances())
+                self.state.load_balances(balances, asked_at)
             case AccountPart.POSITIONS:
                 await self._load_positions(asked_at)
             case AccountPart.ORDERS:
@@ -249,7 +270,8 @@ class AccountFollower:
                 await self._load_history()
 
     async def _load_positions(self, asked_at: int) -> None:
-        self.state.load_positions(await self._adapter.positions(), asked_at)
+        positions = self._parts[AccountPart.POSITIONS].note(await self._adapter.positions())
+        self.state.load_positions(positions, asked_at)
         self._on_change(AccountPart.POSITIONS)
         features = self._adapter.capabilities(self._adapter.config.kind).features
         if Feature.DELEVERAGE_RANKS in features and self.state.positions:
@@ -260,7 +282,8 @@ class AccountFollower:
 
     async def _load_orders(self, asked_at: int) -> None:
         began = datetime.now(UTC)
-        listed = {order.key: order for order in await self._adapter.active_orders()}
+        rows = self._parts[AccountPart.ORDERS].note(await self._adapter.active_orders())
+        listed = {order.key: order for order in rows}
         for order in listed.values():
             self._take_order(order, is_current=not self.state.heard_of_since(order.key, asked_at))
         vanished = [
@@ -268,6 +291,8 @@ class AccountFollower:
             for order in self.state.active.values()
             if order.key not in listed and not self.state.heard_of_since(order.key, asked_at)
         ]
+        if is_cut_short(rows):  # Most of them are only beyond its end.
+            vanished = random.sample(vanished, min(len(vanished), MOST_SINGLE_LOOKUPS))
         if len(vanished) > MOST_SINGLE_LOOKUPS:
             with suppress(VenueError):
                 await self._load_recent_orders(self._history_start())
@@ -295,8 +320,14 @@ class AccountFollower:
             return datetime.now(UTC) - FIRST_HISTORY
         return self.searched_until - HISTORY_OVERLAP
 
+    async def _whole(self, newest: Recent[T]) -> Recent[T]:
+        """A new account starts with its latest rows. From then on, none may be missed."""
+        return await read_on(newest) if self.searched_until and newest.more else newest
+
     async def _load_recent_orders(self, since: datetime) -> bool:
-        orders = await self._adapter.recent_orders(since, sorted(self.known_symbols))
+        orders = await self._whole(
+            await self._adapter.recent_orders(since, sorted(self.known_symbols))
+        )
         for order in orders.rows:
             self._take_order(order)
         return orders.is_complete
@@ -306,10 +337,15 @@ class AccountFollower:
         # then in at least one of them.
         until, since, connection = self._orders_listed_at, self._history_start(), self._connection
         has_every_order = await self._load_recent_orders(since)
-        fills = await self._adapter.recent_fills(since, sorted(self.known_symbols))
+        fills = await self._whole(
+            await self._adapter.recent_fills(since, sorted(self.known_symbols))
+        )
+        is_complete = has_every_order and fills.is_complete
+        is_doubted = self.searched_until and not is_complete
+        self._parts[AccountPart.FILLS].caveat = HISTORY_CAVEAT if is_doubted else ""
         for fill in sorted(fills.rows, key=lambda fill: fill.time):
             self._take_fill(fill)
         if until:
             follows_outage = bool(self.searched_until) and connection != self._searched_connection
             self.searched_until, self._searched_connection = until, connection
-            self._on_finding(Searched(until, has_every_order and fills.is_complete, follows_outage))
+            self._on_finding(Searched(until, is_complete, follows_outage, fills.is_complete))

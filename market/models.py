@@ -20,6 +20,7 @@ class Venue(models.Model):
     trade_ws_url = models.CharField(max_length=URL_LENGTH, blank=True)
     test_mode = models.BooleanField(default=False)
     is_sandbox = models.BooleanField(default=False)
+    region = models.CharField(max_length=20, blank=True, default="")
 
     class Meta:
         ordering = ["id"]
@@ -39,7 +40,11 @@ class Venue(models.Model):
     @property
     def config(self) -> VenueConfig:
         urls = self.rest_url, self.ws_url, self.trade_ws_url
-        return VenueConfig(self.kind, *urls, self.test_mode, self.is_sandbox)
+        return VenueConfig(self.kind, *urls, self.test_mode, self.is_sandbox, self.region)
+
+    @property
+    def region_label(self) -> str:
+        return dict(self.capabilities.regions).get(self.region, self.region)
 
     @property
     def addresses(self) -> list[str]:
@@ -48,7 +53,9 @@ class Venue(models.Model):
     @property
     def endpoint(self) -> str:
         """What an owner agrees to: where keys are sent, and whether the money there is real."""
-        return msgspec.json.encode(msgspec.structs.astuple(self.config)).decode()
+        terms = msgspec.structs.astuple(self.config)
+        # With no region it reads as owners confirmed it before there were any.
+        return msgspec.json.encode(terms if self.region else terms[:-1]).decode()
 
     @property
     def capabilities(self) -> Capabilities:

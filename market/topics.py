@@ -6,7 +6,7 @@ from functools import cached_property
 from hashlib import blake2b
 from typing import Any, Generic, TypeVar
 
-from msgspec import Struct, msgpack
+from msgspec import Struct, msgpack, structs
 
 from market.state.market import Markets
 from market.types import Book, Candle, Instrument, Rates, Ticker, Trade
@@ -56,7 +56,10 @@ _SEVERITY = [State.LIVE, State.CONNECTING, State.STALE, State.ERROR]
 
 
 def worst(statuses: Iterable[Status]) -> Status:
-    return max(statuses, key=lambda s: (_SEVERITY.index(s.state), -(s.since or 0), s.polled))
+    every = list(statuses)
+    found = max(every, key=lambda s: (_SEVERITY.index(s.state), -(s.since or 0), s.polled))
+    caveat = found.caveat or next((status.caveat for status in every if status.caveat), "")
+    return found if caveat == found.caveat else structs.replace(found, caveat=caveat)
 
 
 BOOK = TopicKind[Book]("book", Book)

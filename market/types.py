@@ -312,6 +312,7 @@ class Balance(Struct, frozen=True, kw_only=True):
     in_orders: Decimal | None = None
     in_positions: Decimal | None = None
     realised_pnl: Decimal | None = None
+    equity: Decimal | None = None  # As the venue states it, to check ours against.
 
 
 def spot_wallet(currency: str) -> str:

@@ -228,7 +228,8 @@ def value_assets(
         held = [h for h in holdings if instruments[h.position.symbol].settle == currency]
         additions = [
             h.position.unrealised_pnl
-            if instruments[h.position.symbol].kind.is_derivative
+            # What is bought on margin comes with a debt, so only its PnL is the account's own.
+            if instruments[h.position.symbol].kind.is_derivative or h.position.margin_mode
             else h.value
             for h in held
         ]

@@ -1,9 +1,10 @@
 from collections import Counter
+from typing import Any
 
 from django.db import migrations, models
 
 
-def reopen_mixed_orders(apps, schema_editor):
+def reopen_mixed_orders(apps: Any, schema_editor: Any) -> None:
     """An order that took on the fills of another symbol's order is asked about again."""
     alias = schema_editor.connection.alias
     orders = apps.get_model("accounts", "OrderRecord").objects.using(alias)
@@ -12,7 +13,7 @@ def reopen_mixed_orders(apps, schema_editor):
         account=models.OuterRef("account"), order_id=models.OuterRef("order_id")
     ).exclude(symbol=models.OuterRef("symbol"))
     for order in orders.filter(models.Exists(namesakes), status="filled"):
-        filled = Counter()
+        filled = Counter[str]()
         for fill in fills.filter(account=order.account_id, order_id=order.order_id):
             filled[fill.symbol] += fill.quantity
         own = filled.pop(order.symbol, None)

@@ -12,6 +12,7 @@ from market.loop import on_loop
 from market.types import Order, Position
 from market.venues.base import Adapter
 from market.venues.errors import VenueError
+from market.venues.lists import caveat_of, is_cut_short
 
 T = TypeVar("T")
 
@@ -26,16 +27,17 @@ def _asked(
     account: Account, ask: Callable[[Adapter], Awaitable[Sequence[T]]], last_known: Sequence[T]
 ) -> Current[T]:
     try:
-        return Current(ask_venue(account, ask))
+        rows = ask_venue(account, ask)
     except VenueError as error:
         return Current(last_known, str(error))
+    return Current(rows, caveat_of(rows) if is_cut_short(rows) else "")
 
 
 def current_orders(account: Account, *, ask: bool = False) -> Current[Order]:
     """`ask` goes to the venue even when ours are live, for orders that no push has told of yet."""
     published = on_loop(hub.read(ORDERS.of(account.source)))
     ours = [row.order for row in published.data.rows] if published.data else []
-    if published.status.is_live and not ask:
+    if published.status.is_live and not published.status.caveat and not ask:
         return Current(ours)
     return _asked(account, lambda adapter: adapter.active_orders(), ours)
 

@@ -30,6 +30,7 @@ from market.types import Book, Instrument, OrderRequest, OrderType, Rates
 from market.venues.base import Adapter
 from market.venues.budget.priority import Priority, at_priority
 from market.venues.errors import VenueError
+from market.venues.lists import whole
 
 logger = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -195,8 +196,8 @@ async def _ask(source: str, reading: Reading, questions: _Questions, adapter: Ad
 async def _exposure(adapter: Adapter) -> Exposure:
     """Orders first: one that fills between the reads then counts twice, rather than not at all."""
     as_of = datetime.now(UTC)
-    working, protective = split_working(await adapter.active_orders())
+    working, protective = split_working(whole(await adapter.active_orders()))
     positions, balances = await asyncio.gather(adapter.positions(), adapter.balances())
     wallet = {each.currency: each.total for each in balances if each.total is not None}
-    held = tuple(position for position in positions if position.quantity)
+    held = tuple(position for position in whole(positions) if position.quantity)
     return Exposure(as_of, held, wallet, working, adapter.clock.offset_seconds, protective)

@@ -28,13 +28,12 @@ def _stored(request: Request, account: Account) -> dict[str, Any]:
     if not order_id or "\0" in order_id + symbol:
         raise Http404("No such order.")
     # Chosen and sorted here, so that no database prefers another index to the one on the order.
-    records, fills, intents = (
-        [row for row in rows.filter(order_id=order_id) if symbol in ("", row.symbol)]
-        for rows in (account.orders, account.fills, account.intents.select_related("user"))
-    )
+    records = [r for r in account.orders.filter(order_id=order_id) if symbol in ("", r.symbol)]
+    fills = [f for f in account.fills.filter(order_id=order_id) if symbol in ("", f.symbol)]
+    submits = account.intents.filter(order_id=order_id).select_related("user")
+    intents = sorted((i for i in submits if symbol in ("", i.symbol)), key=lambda i: i.pk)
     fills.sort(key=lambda fill: (fill.time, fill.pk))
-    intents.sort(key=lambda intent: intent.pk)
-    symbols = {row.symbol for row in (*records, *fills, *intents)}
+    symbols = {row.symbol for rows in (records, fills, intents) for row in rows}
     if not symbols:
         raise Http404("No such order.")
     if len(symbols) > 1:

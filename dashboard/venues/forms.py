@@ -37,7 +37,7 @@ class VenueForm(forms.ModelForm):  # type: ignore[type-arg]
 
     class Meta:
         model = Venue
-        fields = ("name", "test_mode", "is_sandbox")
+        fields = ("name", "region", "test_mode", "is_sandbox")
         labels = {
             "test_mode": "Use the exchange's test environment",
             "is_sandbox": "These addresses are a sandbox, with play money",
@@ -51,6 +51,14 @@ class VenueForm(forms.ModelForm):  # type: ignore[type-arg]
             self.fields[declared.name] = AddressField(declared)
             default = next(iter(declared.choices), "")
             self.initial[declared.name] = getattr(venue, declared.name) or default
+        if capabilities.regions:
+            self.fields["region"] = forms.ChoiceField(
+                choices=[("", "Global"), *capabilities.regions],
+                required=False,
+                help_text="Where the accounts are registered. A key works only in its own region.",
+            )
+        else:
+            del self.fields["region"]
         if not capabilities.has_test_mode:
             del self.fields["test_mode"]
         if not capabilities.urls:

@@ -17,8 +17,9 @@ from market.venues.registry import offers
 @for_admin
 def venue_list(request: Request) -> HttpResponse:
     kinds = offers()
+    current = [offer for offer in kinds.values() if not offer.is_superseded]
     venues = Venue.objects.annotate(account_count=Count("accounts")).order_by("id")
-    context = {"rows": [(v, kinds.get(v.kind)) for v in venues], "offers": kinds.values()}
+    context = {"rows": [(v, kinds.get(v.kind)) for v in venues], "offers": current}
     return render(request, "venues/list.html", context)
 
 
@@ -45,7 +46,9 @@ def _edit(request: Request, venue: Venue) -> HttpResponse:
         return render(request, "venues/edit.html", context)
     form.save()
     money = "play money" if venue.is_play_money else "real money"
-    detail = ", ".join([venue.name, venue.kind, *venue.addresses, money])
+    detail = ", ".join(
+        filter(None, [venue.name, venue.kind, venue.region, *venue.addresses, money])
+    )
     AuditEntry.objects.record(request.user, None, "add venue" if is_new else "change venue", detail)
     if not is_new and venue.endpoint != endpoint:
         Listing.objects.filter(source=venue.source).update(rank=None)

@@ -107,9 +107,18 @@ class Probe:
 
     def _checks(self) -> dict[str, str]:
         statuses = {name: stream.status for name, stream in self.streams.items()}
+        cut: dict[str, str] = {}
         if self.follower:
             statuses |= {part.value: self.follower.status(part) for part in AccountPart}
-        return {"instruments": "ok"} | {n: _verdict(s) for n, s in statuses.items()} | self.failures
+            cut = {
+                p.value: statuses[p].caveat for p in AccountPart if self.follower.is_cut_short(p)
+            }
+        verdicts = {name: _verdict(status) for name, status in statuses.items()}
+        return {"instruments": "ok"} | verdicts | cut | self.failures
+
+    def _caveats(self) -> list[str]:
+        statuses = map(self.follower.status, AccountPart) if self.follower else ()
+        return list(dict.fromkeys(status.caveat for status in statuses if status.caveat))
 
     def _report(self) -> dict[str, Any]:
         book, checks = self.book.view(), self._checks()
@@ -130,6 +139,7 @@ class Probe:
             "reconnects": sum(stream.reconnects for stream in streams),
             "skipped_messages": sum(stream.skipped for stream in streams),
             "checks": checks,
+            "caveats": self._caveats(),
         }
 
     def _account_report(self) -> dict[str, Any]:
@@ -187,6 +197,7 @@ def _summary(report: dict[str, Any]) -> str:
             )
         else:
             lines.append(f"{name}: FAILED. {verdict}")
+    lines += [f"note: {caveat}" for caveat in report["caveats"]]
     if "balances" not in report["checks"]:
         lines.append("account: not checked (no credentials, or a venue without accounts)")
     lines.append(f"reconnects: {report['reconnects']}, skipped: {report['skipped_messages']}")
@@ -209,6 +220,7 @@ def _parser() -> argparse.ArgumentParser:
         action="store_true",
         help="also place and cancel a far-off order and a stop; needs --test-mode or loopback",
     )
+    parser.add_argument("--region", default="", help="for a regional host, such as eea")
     parser.add_argument("--symbol", default="", help="default: the venue's first instrument")
     parser.add_argument("--seconds", type=float, default=5, help="how long to listen (default 5)")
     parser.add_argument("--json", action="store_true", help="print the final state, with amounts")
@@ -224,6 +236,8 @@ def main(argv: list[str]) -> int:
     if not 0 < options.seconds <= LONGEST_SECONDS:
         parser.error(f"--seconds must be above 0 and at most {LONGEST_SECONDS}")
     capabilities = adapter_class(kind).capabilities(kind)
+    if options.region and options.region not in (regions := dict(capabilities.regions)):
+        parser.error(f"the regions of {kind} are: {', '.join(regions) or 'none'}")
     urls = {name: getattr(options, name) for name in ("rest_url", "ws_url", "trade_ws_url")}
     # Once one address is given, a vendor's default for another would send keys somewhere unasked.
     if not any(urls.values()):
@@ -237,7 +251,7 @@ def main(argv: list[str]) -> int:
         for field in capabilities.credentials
     }
     credentials = Credentials(**values) if any(values.values()) else None
-    config = VenueConfig(kind, test_mode=options.test_mode, **urls)
+    config = VenueConfig(kind, test_mode=options.test_mode, region=options.region, **urls)
     if options.trade:
         if Feature.TRADE not in capabilities.features:
             parser.error(f"{kind} takes no orders")

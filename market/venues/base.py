@@ -2,7 +2,7 @@
 
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from datetime import datetime
 from decimal import Decimal
 from enum import StrEnum
@@ -97,6 +97,8 @@ class Capabilities(Struct, frozen=True, kw_only=True):
     margin_mode_warning: str = ""  # Shown before a change of margin mode is confirmed.
     key_steps: tuple[str, ...] = ()  # How to make a key at this exchange, for the key form.
     variant_of: frozenset[str] = frozenset()  # Kinds that show this one's accounts too.
+    regions: tuple[tuple[str, str], ...] = ()  # (value, label) of those with hosts of their own.
+    is_unchecked: bool = False  # Nobody has checked what its figures mean.
 
     @property
     def has_rates(self) -> bool:
@@ -112,6 +114,8 @@ class Offer(Struct, frozen=True):
     kind: str
     label: str
     checked: bool = True  # Accounts on an unchecked kind start monitor-only.
+    checked_for_monitoring: bool = False  # Its figures are, though its orders are not.
+    is_superseded: bool = False  # Stored venues go on working, but new ones use another kind.
 
 
 class VenueConfig(Struct, frozen=True):
@@ -121,6 +125,7 @@ class VenueConfig(Struct, frozen=True):
     trade_ws_url: str = ""
     test_mode: bool = False
     is_sandbox: bool = False
+    region: str = ""  # One of `Capabilities.regions`, or none for the main hosts.
 
 
 class Credentials:
@@ -164,6 +169,7 @@ class Clock:
 class Recent(Struct, Generic[T], frozen=True):
     rows: list[T]
     is_complete: bool  # False if the venue's window may have cut off rows that were asked for.
+    more: "Callable[[], Awaitable[Recent[T]]] | None" = None  # Reads on, to older rows.
 
 
 class Adapter(ABC):
@@ -259,6 +265,7 @@ class Adapter(ABC):
         raise Unsupported
 
     async def balances(self) -> Sequence[Balance]:
+        """This and the next two give a `Partial` if they cannot vouch for every row."""
         raise Unsupported
 
     async def positions(self) -> Sequence[Position]:

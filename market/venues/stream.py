@@ -50,6 +50,7 @@ class Status(Struct, frozen=True):
     detail: str = ""
     since: float | None = None  # Unix time at which data that is not live was last known good.
     polled: bool = False
+    caveat: str = ""  # Why data that is live may still be incomplete or wrong.
 
     @property
     def is_live(self) -> bool:

@@ -2,24 +2,29 @@
 
 import asyncio
 from collections import defaultdict
-from collections.abc import Awaitable, Callable, Sequence
-from datetime import UTC, datetime, timedelta
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from datetime import datetime
 from decimal import Decimal
 from typing import TypeVar
 
 from msgspec import structs
 
-from market.types import Balance, Fill, Leg, Order, Position, spot_wallet
+from market.types import Balance, Fill, FillKind, Leg, Order, OrderKey, Position
 from market.venues.base import Recent
 from market.venues.ccxt import convert
-from market.venues.ccxt.pages import is_before, read_active, read_pages
-from market.venues.ccxt.quirks.base import Row, Scope
+from market.venues.ccxt.coverage import Coverage
+from market.venues.ccxt.history import History
+from market.venues.ccxt.new_markets import NewMarkets
+from market.venues.ccxt.pages import is_before, read_active, read_whole
+from market.venues.ccxt.quirks.base import Row
 from market.venues.ccxt.session import Session
 from market.venues.ccxt.stops import Stops, address
-from market.venues.errors import BadCredentials, NotAvailable, Unsupported
+from market.venues.ccxt.wallets import Wallets
+from market.venues.errors import NotAvailable
 from market.venues.wire.values import readable_rows
 
-SIDES_KEPT = 5000
+ORDERS_KEPT = 5000
 MOST_SIDE_LOOKUPS = 20
 
 T = TypeVar("T")
@@ -28,67 +33,78 @@ T = TypeVar("T")
 class Account:
     def __init__(self, session: Session) -> None:
         self._session = session
+        self._coverage = Coverage(session)
         self.stops = Stops(session)
-        self.barred: set[str] = set()  # Labels of the scopes that this key may not read.
-        self.has_unstreamed_funds = False
-        self._readable: set[str] = set()
-        self._sides: dict[str, str] = {}  # By order id, for exchanges whose fills have none.
+        self.markets = NewMarkets(session)
+        self.barred = self._coverage.barred
+        self.has_held_position = asyncio.Event()
+        self._wallets = Wallets(session, self._coverage, self.positions)
+        self._history = History(session, self._coverage, self.markets)
+        self._orders: dict[OrderKey, Order] = {}  # For what a fill does not say of itself.
+
+    @property
+    def has_unstreamed_funds(self) -> bool:
+        return self._wallets.has_unstreamed_funds
+
+    async def _prepare(self) -> None:
+        await self._session.quirks.prepare(self._session.exchange, self._session.ask)
 
     async def balances(self) -> list[Balance]:
-        session = self._session
-
-        async def read(scope: Scope) -> tuple[Scope, set[str], list[Balance]]:
-            paths: set[str] = set()
-            reply = await session.ask("fetchBalance", dict(scope.params), paths=paths)
-            details = session.quirks.wallet_details(session.exchange, reply)
-            rows = (
-                convert.balance(c, reply[c] | details.get(c, {})) for c in reply.get("total", ())
-            )
-            return scope, paths, [row for row in rows if row.total != 0]
-
-        wallets = await self._each(session.quirks.wallets(session.exchange), read)
-        self.has_unstreamed_funds = any(rows and not s.is_streamed for s, _, rows in wallets)
-        found: dict[str, Balance] = {}
-        seen: list[tuple[set[str], set[str]]] = []
-        for scope, paths, rows in wallets:
-            # An exchange with one wallet for everything gives it again for each scope.
-            identity = (paths, {row.currency for row in rows})
-            if identity not in seen:
-                found |= _named_apart(scope, rows, found) if seen else {r.currency: r for r in rows}
-            seen.append(identity)
-        return list(found.values())
+        await self._prepare()
+        return await self._wallets.balances()
 
     async def positions(self) -> list[Position]:
-        session, quirks = self._session, self._session.quirks
-        if not session.exchange.has.get("fetchPositions") or not any(
-            market["contract"] for market in session.exchange.markets.values()
+        exchange = self._session.exchange
+        if not exchange.has.get("fetchPositions") or not any(
+            market["contract"] for market in exchange.markets.values()
         ):
-            return []
-        scopes = [scope for scope in quirks.holdings(session.exchange) if not scope.is_spot]
-        replies = await self._each(scopes, lambda s: quirks.positions(session.ask, dict(s.params)))
+            return self._coverage.marked("positions", [])
+        await self._prepare()
+        return await self.markets.read(self._positions, lambda held: [p.symbol for p in held])
+
+    async def _positions(self) -> list[Position]:
+        session, quirks = self._session, self._session.quirks
+        scopes = list(filter(quirks.holds_positions, quirks.holdings(session.exchange)))
+        replies = await self._coverage.each(
+            "positions", scopes, lambda s: read_whole(session, "fetchPositions", s, "positions")
+        )
         distinct = {
-            (row["symbol"], row["side"], row.get("marginMode")): row
+            (row["symbol"], row["side"], row.get("marginMode"), row.get("id")): row
             for rows in replies
             for row in rows
         }
-        held = filter(None, (convert.position(quirks.position(row)) for row in distinct.values()))
-        return [
+        rows = await quirks.positions(session.exchange, session.ask, list(distinct.values()))
+        held = filter(None, (convert.position(quirks.position(row)) for row in rows))
+        positions = [
             position
             if position.symbol in session.listing.by_symbol
             else structs.replace(position, warning="Deskwatch cannot trade this market.")
             for position in _one_for_each_leg(list(held))
         ]
+        if positions:
+            self.has_held_position.set()
+        return self._coverage.marked("positions", positions, replies)
 
     async def active_orders(self) -> list[Order]:
+        await self._prepare()
+        return await self.markets.read(self._active_orders, lambda rows: [o.symbol for o in rows])
+
+    async def _active_orders(self) -> list[Order]:
         session = self._session
         scopes = session.quirks.holdings(session.exchange)
-        replies = await self._each(scopes, lambda scope: read_active(session, scope))
+        replies = await self._coverage.each("orders", scopes, lambda s: read_active(session, s))
         orders = [self.read_order(row, is_listed_active=True) for rows in replies for row in rows]
-        orders += await self.stops.active(self.barred)
-        found = {(order.symbol, order.id): order for order in orders if order}
-        return [order for order in found.values() if order.status.is_active]
+        stops = await self.stops.active(self.barred)
+        found = {order.key: order for order in (*orders, *stops) if order}
+        active = [order for order in found.values() if order.status.is_active]
+        return self._coverage.marked("orders", active, [*replies, stops])
 
     async def order(self, symbol: str, order_id: str) -> Order:
+        exchange = self._session.exchange
+        await self._prepare()
+        await self.markets.learn([symbol])
+        if symbol not in exchange.markets and symbol in exchange.markets_by_id:
+            raise NotAvailable("That order is now shown under its market's full name.")
         if address(self._session.quirks, order_id)[1]:
             return await self.stops.order(symbol, order_id)
         row = await self._session.ask("fetchOrder", order_id, symbol)
@@ -102,15 +118,20 @@ class Account:
         if corrected is None:
             return None
         order = convert.order(corrected, is_listed_active=is_listed_active)
-        self._sides[order.id] = order.side
-        if len(self._sides) > SIDES_KEPT:
-            del self._sides[next(iter(self._sides))]
+        self._orders[order.key] = order
+        if len(self._orders) > ORDERS_KEPT:
+            del self._orders[next(iter(self._orders))]
         return order
 
     def read_fill(self, row: Row) -> Fill | None:
-        row = row | {"side": row["side"] or self._sides.get(row["order"])}
+        order = self._orders.get(_order_key(row))
+        row = row | {"side": row["side"] or (order and order.side), "ownOrder": order}
         corrected = self._session.quirks.fill(self._session.exchange, row)
-        return None if corrected is None else convert.fill(corrected)
+        if corrected is None:
+            return None
+        fill = convert.fill(corrected)
+        is_forced = order and order.is_liquidation and fill.kind is FillKind.TRADE
+        return structs.replace(fill, kind=FillKind.LIQUIDATION) if is_forced else fill
 
     async def default_leverage(self, symbol: str) -> Decimal | None:
         """`None` where the legs or margin modes differ: either figure could be the wrong one."""
@@ -122,97 +143,48 @@ class Account:
         return leverages.pop() if len(leverages) == 1 else None
 
     async def recent_orders(self, since: datetime, symbols: Sequence[str]) -> Recent[Order]:
-        exchange, quirks = self._session.exchange, self._session.quirks
-        history = await self._history(
-            lambda s: quirks.past_order_calls(exchange, s), since, symbols
-        )
-        return _converted(history, self.read_order)
+        await self._prepare()
+        return await self._history.orders(since, symbols, self._read_orders)
+
+    async def _read_orders(self, rows: list[Row]) -> Recent[Order]:
+        return _converted(rows, self.read_order)
 
     async def recent_fills(self, since: datetime, symbols: Sequence[str]) -> Recent[Fill]:
-        calls = [("fetchMyTrades",)] if self._session.exchange.has.get("fetchMyTrades") else []
-        history = await self._history(lambda scope: calls, since, symbols)
-        rows = [row for row in history.rows if not is_before(row, since)]
+        async def read(listed: list[Row]) -> Recent[Fill]:
+            rows = [row for row in listed if not is_before(row, since)]
+            await self._find_orders_of(rows, since)
+            return _converted(rows, self.read_fill)
 
-        def sideless() -> list[tuple[str, str]]:
-            lacking = (r for r in rows if not r["side"] and r["order"] not in self._sides)
-            return list({(row["symbol"], row["order"]) for row in lacking if row["order"]})
+        await self._prepare()
+        return await self._history.fills(since, symbols, read)
 
-        if len(sideless()) > 1:
-            await self.recent_orders(since, symbols)
-        for symbol, order_id in sideless()[:MOST_SIDE_LOOKUPS]:
-            try:
-                await self.order(symbol, order_id)
-            except NotAvailable:
-                continue
-        return _converted(Recent(rows, history.is_complete), self.read_fill)
+    async def _find_orders_of(self, fills: list[Row], since: datetime) -> None:
+        """Some exchanges' fills have no side, and others' do not say that they were forced."""
 
-    async def _history(
-        self,
-        calls: Callable[[Scope], Sequence[tuple[str, ...]]],
-        since: datetime,
-        symbols: Sequence[str],
-    ) -> Recent[Row]:
-        session, quirks = self._session, self._session.quirks
-        scopes = quirks.histories(session.exchange)
-        known = [symbol for symbol in symbols if symbol in session.exchange.markets]
+        def unseen(rows: list[Row]) -> list[OrderKey]:
+            return list({_order_key(row) for row in rows if row["order"]} - self._orders.keys())
 
-        async def read(scope: Scope, symbols: Sequence[str | None]) -> list[tuple[list[Row], bool]]:
-            pages = (read_pages(session, c, s, scope, since) for c in calls(scope) for s in symbols)
-            return await asyncio.gather(*pages)
-
-        try:
-            if quirks.history_needs_symbol:
-                parts = await read(Scope("any"), known)
-            else:
-                parts = [
-                    p for each in await self._each(scopes, lambda s: read(s, [None])) for p in each
-                ]
-        except Unsupported:  # ccxt's way of saying that this exchange needs a symbol.
-            parts = await read(Scope("any"), known)
-        days = quirks.history_days
-        is_in_reach = days is None or datetime.now(UTC) - since <= timedelta(days=days)
-        is_complete = is_in_reach and bool(calls(scopes[0])) and all(whole for _, whole in parts)
-        return Recent([row for rows, _ in parts for row in rows], is_complete)
-
-    async def _each(
-        self, scopes: Sequence[Scope], read: Callable[[Scope], Awaitable[T]]
-    ) -> list[T]:
-        """A key may be good for futures and not for spot. Any other failure fails the whole."""
-        results = await asyncio.gather(*map(read, scopes), return_exceptions=True)
-        found = [result for result in results if not isinstance(result, BaseException)]
-        for scope, result in zip(scopes, results, strict=True):
-            if not isinstance(result, BaseException):
-                self._readable.add(scope.label)
-                self.barred.discard(scope.label)
-            elif found and isinstance(result, BadCredentials) and scope.label not in self._readable:
-                self.barred.add(scope.label)
-            else:
-                raise result
-        return found
+        sideless = [row for row in fills if not row["side"]]
+        if self._session.quirks.fills_need_orders:
+            wanted = unseen(fills)
+        else:
+            wanted = unseen(sideless) if len(unseen(sideless)) > 1 else []
+        if wanted:
+            symbols = sorted({key.symbol for key in wanted})
+            await self._history.orders_of(symbols, since, self._read_orders)
+        for key in unseen(sideless)[:MOST_SIDE_LOOKUPS]:
+            with suppress(NotAvailable):
+                self._orders[key] = await self.order(*key)
 
 
-def _named_apart(
-    scope: Scope, rows: list[Balance], others: dict[str, Balance]
-) -> dict[str, Balance]:
-    def name(coin: str) -> str:
-        if scope.is_spot:
-            return spot_wallet(coin)
-        return f"{coin} ({scope.label})" if coin in others else coin
-
-    if scope.is_spot:
-        # Without a row that says "none", a spot order would be sized by the futures wallet.
-        lacking = (coin for coin in others if coin.isalnum())
-        rows = [
-            *(Balance(currency=c, total=Decimal(0), available=Decimal(0)) for c in lacking),
-            *rows,
-        ]
-    return {name(r.currency): structs.replace(r, currency=name(r.currency)) for r in rows}
+def _order_key(fill: Row) -> OrderKey:
+    return OrderKey(fill["symbol"], fill["order"])
 
 
-def _converted(history: Recent[Row], read: Callable[[Row], T | None]) -> Recent[T]:
-    rows = readable_rows(history.rows, read)
-    is_complete = history.is_complete and len(rows) == len(history.rows)
-    return Recent(list(dict.fromkeys(row for row in rows if row is not None)), is_complete)
+def _converted(rows: list[Row], read: Callable[[Row], T | None]) -> Recent[T]:
+    found = readable_rows(rows, read)
+    distinct = dict.fromkeys(row for row in found if row is not None)
+    return Recent(list(distinct), is_complete=len(found) == len(rows))
 
 
 def _one_for_each_leg(positions: list[Position]) -> list[Position]:

@@ -4,11 +4,13 @@ import asyncio
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 
-from market.types import AccountEvent, AccountPart, Notice, NoticeKind, Reload
+from market.types import AccountEvent, AccountPart, Fill, Notice, NoticeKind, Order, Reload
 from market.venues.ccxt.account import Account
 from market.venues.ccxt.follower import vouch
 from market.venues.ccxt.quirks.base import Exchange, Row, Scope
+from market.venues.ccxt.scopes import within
 from market.venues.ccxt.session import Session
 from market.venues.ccxt.sockets import Watcher, keep_streaming
 from market.venues.stream import Sink, together
@@ -35,6 +37,7 @@ class AccountFeed:
         self._reload_at: float | None = None
         self._cues: set[AccountPart] = set()
         self._cued = asyncio.Event()
+        self._on_unknown_markets: asyncio.Queue[Order | Fill] = asyncio.Queue()
 
     async def run(self) -> None:
         session = self._session
@@ -52,16 +55,44 @@ class AccountFeed:
         jobs = [
             self._poll(),
             self._send_cues(),
+            self._name_new_markets(),
             vouch(
                 session, self._sink, lambda: self._is_decided.is_set() and not self._is_streaming
             ),
         ]
         if watchers := self._watchers():
-            upkeep = session.quirks.keep_account_stream
-            jobs.append(keep_streaming(session, "account", watchers, self, upkeep))
+            jobs.append(keep_streaming(session, "account", watchers, self, self._upkeep))
         else:
             self.lost()
         await together(*jobs)
+
+    async def _upkeep(self, exchange: Exchange) -> None:
+        quirks, handle = self._session.quirks, exchange.handle_message
+
+        def pass_on_warnings(client: object, frame: object) -> None:
+            for notice in quirks.warnings(exchange, frame) if isinstance(frame, dict) else ():
+                self._sink.send(notice)
+                self._cue(AccountPart.POSITIONS, AccountPart.BALANCES)
+            handle(client, frame)
+
+        async def ask_for_warnings() -> None:
+            if quirks.warnings_wait_for_position:
+                await self._account.has_held_position.wait()
+            await quirks.ask_for_warnings(exchange)
+
+        exchange.handle_message = pass_on_warnings
+        await together(quirks.keep_account_stream(exchange), ask_for_warnings())
+
+    async def _name_new_markets(self) -> None:
+        """A push about a market that is not loaded would be stored under the wrong symbol."""
+        markets = self._account.markets
+        while True:
+            event = await self._on_unknown_markets.get()
+            await markets.learn([event.symbol])
+            if markets.is_listed(event.symbol):
+                self._cue(*AccountPart)
+            else:
+                self._sink.send(event)
 
     def answered(self) -> None:
         self._sink.alive()
@@ -136,7 +167,10 @@ class AccountFeed:
 
         async def orders(exchange: Exchange) -> None:
             rows = await exchange.watch_orders(None, None, None, dict(scope.params))
-            if not self._pass_on(rows, account.read_order):
+            if not self._session.quirks.streams_orders:
+                is_ended = any(row.get("status") != "open" for row in rows)
+                self._cue(AccountPart.ORDERS, *([AccountPart.FILLS] if is_ended else []))
+            elif not self._pass_on(rows, account.read_order):
                 self._cue(AccountPart.ORDERS)
             self._cue(AccountPart.BALANCES)
             if any(row.get("filled") for row in rows):
@@ -160,9 +194,9 @@ class AccountFeed:
         watchers = {"watchOrders": orders, "watchMyTrades": fills, "watchBalance": balances}
         if not scope.is_spot:
             watchers["watchPositions"] = positions
-        return [watcher for name, watcher in watchers.items() if has.get(name)]
+        return [partial(_watch_within, scope, w) for name, w in watchers.items() if has.get(name)]
 
-    def _pass_on(self, rows: list[Row], read: Callable[[Row], AccountEvent | None]) -> bool:
+    def _pass_on(self, rows: list[Row], read: Callable[[Row], Order | Fill | None]) -> bool:
         """Say whether none was left out."""
         is_whole = True
         for row in rows:
@@ -171,8 +205,15 @@ class AccountFeed:
             except (BadMessage, KeyError) as error:
                 self.garbled(str(error))
             else:
-                if event:
+                if event is None:
+                    is_whole = False
+                elif event.symbol in self._session.exchange.markets:
                     self._sink.send(event)
                 else:
-                    is_whole = False
+                    self._on_unknown_markets.put_nowait(event)
         return is_whole
+
+
+async def _watch_within(scope: Scope, watcher: Watcher, exchange: Exchange) -> None:
+    with within(exchange, scope):
+        await watcher(exchange)

@@ -77,6 +77,7 @@ class CcxtAdapter(Adapter):
     async def instrument(self, symbol: str) -> Instrument:
         """Also finds a dated future or a delisted market by its exact symbol."""
         await self._session.open()
+        await self._account.markets.learn_typed(symbol)
         return self._session.listing.by_symbol.get(symbol) or await super().instrument(symbol)
 
     async def watch_book(self, symbol: str, sink: Sink[BookEvent]) -> None:
@@ -164,10 +165,13 @@ class CcxtAdapter(Adapter):
     async def place(self, request: OrderRequest) -> str:
         async with self._signed_in():
             symbol = await self._symbol(request.symbol)
-            return await self._trading.place(structs.replace(request, symbol=symbol))
+            request, session = structs.replace(request, symbol=symbol), self._session
+            await session.quirks.check_order(session.exchange, session.ask, request)
+            return await self._trading.place(request)
 
     async def cancel(self, order: Order) -> None:
         async with self._signed_in():
+            await self._account.markets.learn([order.symbol])
             await self._trading.cancel(order)
 
     async def set_margin(

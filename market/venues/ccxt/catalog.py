@@ -6,11 +6,12 @@ from market.types import INTERVAL_SECONDS
 from market.venues.base import Capabilities, CredentialField, Feature, Offer, VenueConfig
 from market.venues.ccxt.key_steps import KEY_STEPS
 from market.venues.ccxt.library import credential_names, exchange_id, exchange_ids, new_exchange
-from market.venues.ccxt.quirks import CHECKED, quirks_for
+from market.venues.ccxt.quirks import CHECKED, MONITORED, REGIONAL, quirks_for
 
 FIELDS = {
     "key": ("API key", "Make a key without withdrawal rights."),
     "secret": ("API secret", ""),
+    "wallet_address": ("Wallet address", "The account's own public address, not an API wallet's."),
     "uid": ("User ID", ""),
     "account_id": ("Account ID", ""),
     "private_key": (
@@ -31,8 +32,17 @@ NEEDS = {
 
 def offers() -> list[Offer]:
     checked = [Offer(f"ccxt:{name}", quirks.label) for name, quirks in CHECKED.items()]
-    others = [name for name in exchange_ids() if name not in CHECKED]
-    return checked + [Offer(f"ccxt:{name}", name.capitalize(), checked=False) for name in others]
+    others = [*MONITORED, *(n for n in exchange_ids() if n not in CHECKED and n not in MONITORED)]
+    return checked + [
+        Offer(
+            f"ccxt:{name}",
+            quirks_for(name).label or name.capitalize(),
+            checked=False,
+            checked_for_monitoring=quirks_for(name).reads_are_checked,
+            is_superseded=name in REGIONAL,
+        )
+        for name in others
+    ]
 
 
 @cache
@@ -59,8 +69,10 @@ def capabilities(kind: str) -> Capabilities:
         has_test_mode=quirks.has_test_mode(exchange),
         takes_spot_market_buys=quirks.spot_market_buys_count_base,
         margin_mode_warning=quirks.margin_mode_warning,
-        key_steps=KEY_STEPS.get(family[-1], ()) if quirks.is_checked else (),
+        key_steps=KEY_STEPS.get(family[-1], ()) if quirks.reads_are_checked else (),
         variant_of=frozenset(f"ccxt:{name}" for name in family) - {kind},
+        regions=tuple((name, region.label) for name, region in quirks.regions.items()),
+        is_unchecked=not quirks.reads_are_checked,
     )
 
 

@@ -39,9 +39,20 @@ STATUSES = {
     "cancelled": OrderStatus.CANCELLED,
     "rejected": OrderStatus.REJECTED,
     "expired": OrderStatus.EXPIRED,
+    "triggered": OrderStatus.ENDED,
 }
 TYPES = {"limit": OrderType.LIMIT, "market": OrderType.MARKET}
 SIDES = {side.value: side for side in Side}
+# The names that exchanges give to a contract's largest market order, where ccxt has none.
+MARKET_MAXIMUMS = (
+    "maxMktOrderQty",
+    "maxMarketOrderQty",
+    "maxMktSz",
+    "maxMarketSize",
+    "maxMarketVolume",
+    "marketMaxQty",
+    "market_order_size_max",
+)
 MARGIN_MODES = {mode.value: mode for mode in MarginMode}
 
 
@@ -89,6 +100,7 @@ def instrument(market: Row, precision_mode: int) -> Instrument:
         min_quantity=positive((limits.get("amount") or {}).get("min")),
         max_quantity=positive((limits.get("amount") or {}).get("max")),
         min_value=positive((limits.get("cost") or {}).get("min")),
+        max_market_quantity=_market_maximum(market),
         maker_fee=number(market.get("maker")),
         taker_fee=number(market.get("taker")),
         max_leverage=None
@@ -96,6 +108,18 @@ def instrument(market: Row, precision_mode: int) -> Instrument:
         else positive((limits.get("leverage") or {}).get("max")),
         description=f"{base}/{quote} {form}",
     )
+
+
+def _market_maximum(market: Row) -> Decimal | None:
+    if stated := positive((market["limits"].get("market") or {}).get("max")):
+        return stated
+    info = market.get("info")
+    if not isinstance(info, dict):
+        return None
+    fields = info | (info.get("lotSizeFilter") or {})
+    # On spot, most of those names hold an amount of the quote currency.
+    names = MARKET_MAXIMUMS if market["contract"] else ("maxMarketOrderQty", "market_max_amount")
+    return next(filter(None, (positive(fields.get(name)) for name in names)), None)
 
 
 def book(row: Row, depth: int) -> Book:
@@ -175,6 +199,7 @@ def order(row: Row, *, is_listed_active: bool = False) -> Order:
         closing=(leg == Leg.LONG) == (side is Side.SELL) if is_on_leg else row.get("reduceOnly"),
         margin_mode=MARGIN_MODES.get(to_text(row.get("marginMode"))),
         is_liquidation=row.get("isLiquidation", False),
+        is_triggered=row["status"] == "triggered",
         created_at=to_time(row.get("timestamp")),
         updated_at=to_time(row.get("lastUpdateTimestamp") or row.get("lastTradeTimestamp")),
         note=note,
@@ -218,6 +243,7 @@ def position(row: Row) -> Position | None:
         mark_price=positive(row.get("markPrice")),
         unrealised_pnl=number(row.get("unrealizedPnl")),
         liquidation_price=positive(row.get("liquidationPrice")),
+        warning=row.get("warning", ""),
     )
 
 
@@ -229,4 +255,5 @@ def balance(currency: str, row: Row) -> Balance:
         in_orders=number(row.get("inOrders")),
         in_positions=number(row.get("inPositions")),
         realised_pnl=number(row.get("realizedPnl")),
+        equity=number(row.get("equity")),
     )

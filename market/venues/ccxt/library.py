@@ -68,6 +68,12 @@ def new_exchange(
         if not quirks.has_test_mode(exchange):
             raise Unsupported(f"{exchange.name} has no test environment.")
         quirks.enter_test_mode(exchange)
+    if config.region:
+        if not (region := quirks.regions.get(config.region)):
+            raise Unsupported(f"{exchange.name} has no region “{config.region}”.")
+        quirks.enter_region(exchange, region, is_test=config.test_mode)
+        if region.market_types:
+            exchange.options["fetchMarkets"]["types"] = list(region.market_types)
     if config.rest_url:
         _replace_hosts(exchange, config.rest_url.strip().rstrip("/"))
     if credentials:

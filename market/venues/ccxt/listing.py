@@ -1,6 +1,7 @@
 """Loads an exchange's markets away from the event loop: parsing thousands takes seconds."""
 
 import asyncio
+import math
 import time
 from contextlib import suppress
 from weakref import WeakValueDictionary
@@ -19,9 +20,9 @@ USUAL_QUOTES = ("USDT", "USDC", "USD")
 
 
 class Listing:
-    def __init__(self, source: Exchange) -> None:
+    def __init__(self, source: Exchange, asked_at: float) -> None:
         self.source = source  # Closed; other instances take their markets from it.
-        self._loaded_at = time.monotonic()
+        self.asked_at = asked_at
         # Dated futures and delisted markets are here too, for accounts that hold them.
         self.by_symbol: dict[str, Instrument] = {}
         listed = []
@@ -36,7 +37,7 @@ class Listing:
 
     @property
     def is_fresh(self) -> bool:
-        return time.monotonic() - self._loaded_at < FRESH_SECONDS
+        return time.monotonic() - self.asked_at < FRESH_SECONDS
 
 
 def _usual_first(instrument: Instrument) -> tuple[object, ...]:
@@ -55,14 +56,16 @@ _shared: WeakValueDictionary[VenueConfig, Listing] = WeakValueDictionary()
 _turns: WeakValueDictionary[tuple[VenueConfig, object], asyncio.Lock] = WeakValueDictionary()
 
 
-async def load_listing(config: VenueConfig, credentials: Credentials | None) -> Listing:
+async def load_listing(
+    config: VenueConfig, credentials: Credentials | None, newer_than: float = -math.inf
+) -> Listing:
     """A listing read with credentials may be that account's own, so it is not shared."""
     if credentials:
         return await _load_in_thread(config, credentials)
     # Accounts start together, and would otherwise each load a copy before any could be shared.
     async with _turns.setdefault((config, asyncio.get_running_loop()), asyncio.Lock()):
         listing = _shared.get(config)
-        if listing is None or not listing.is_fresh:
+        if listing is None or not listing.is_fresh or listing.asked_at < newer_than:
             listing = _shared[config] = await _load_in_thread(config, None)
         return listing
 
@@ -83,7 +86,7 @@ async def _load_in_thread(config: VenueConfig, credentials: Credentials | None) 
 
 
 async def _load(config: VenueConfig, credentials: Credentials | None) -> Listing:
-    exchange = new_exchange(config, credentials)
+    exchange, asked_at = new_exchange(config, credentials), time.monotonic()
     # A checked exchange takes a handful of requests, which its limits let through at once.
     exchange.throttler.config.update(tokens=10, capacity=10)
     async with open_session(config) as exchange.session:
@@ -94,4 +97,4 @@ async def _load(config: VenueConfig, credentials: Credentials | None) -> Listing
     exchange.last_http_response = exchange.last_json_response = None
     if not exchange.markets:
         raise BadMessage("the list of markets is empty")
-    return Listing(exchange)
+    return Listing(exchange, asked_at)

@@ -69,13 +69,17 @@ class Session:
             await asyncio.shield(self._opening)
         return self.exchange
 
-    async def _open(self) -> None:
+    async def relist(self, newer_than: float) -> None:
+        """Have markets that were loaded after this moment of the monotonic clock."""
+        await self._open(newer_than)
+
+    async def _open(self, newer_than: float = -math.inf) -> None:
         self.meter.adopt_running_loop()
         # Others wait for this too, so it does not go at a backfill's pace.
         is_exit = current_priority() is Priority.EXIT
         with self.translating(), at_priority(Priority.EXIT if is_exit else Priority.ACCOUNT):
-            credentials = None if self.quirks.is_checked else self.credentials
-            self.listing = await load_listing(self.config, credentials)
+            credentials = None if self.quirks.reads_are_checked else self.credentials
+            self.listing = await load_listing(self.config, credentials, newer_than)
             if self.exchange is None:
                 self.exchange = await self.new_instance()
             # The streams' too, or each would keep alive the markets of the hour that it began in.

@@ -17,6 +17,7 @@ from market.venues.ccxt.pages import read_active
 from market.venues.ccxt.quirks.base import Quirks, Row, Scope
 from market.venues.ccxt.session import Session
 from market.venues.errors import NotAvailable, VenueError
+from market.venues.lists import Partial, caveat_of
 from market.venues.wire.values import to_text
 
 TRIGGERS = {"stopLossPrice": "stop", "takeProfitPrice": "target"}
@@ -38,6 +39,7 @@ class Stops:
     async def active(self, barred: Collection[str]) -> list[Order]:
         """A list that fails gives what it last held, marked as unconfirmed."""
         failures: dict[str, VenueError] = {}
+        cut: dict[str, str] = {}
 
         async def read(place: int, kind: str, scope: Scope) -> list[Order]:
             try:
@@ -49,15 +51,18 @@ class Stops:
                 held = self._last_read.get(place, ())
                 return [structs.replace(o, note=f"Unconfirmed. {o.note}") for o in held]
             self._last_read[place] = orders
+            if caveat := caveat_of(rows):
+                cut[kind] = caveat
             return orders
 
         lists = self._session.quirks.stop_lists(self._session.exchange)
         found = await asyncio.gather(
             *(read(place, *each) for place, each in enumerate(lists) if each[1].label not in barred)
         )
-        self._confirmed_kinds = {kind for kind, _ in lists} - failures.keys()
+        self._confirmed_kinds = {kind for kind, _ in lists} - failures.keys() - cut.keys()
         self.warning = next(map(_warning, failures.values()), None)
-        return [order for orders in found for order in orders]
+        stops = [order for orders in found for order in orders]
+        return Partial(stops, min(cut.values()), is_cut_short=True) if cut else stops
 
     async def order(self, symbol: str, order_id: str) -> Order:
         kind, (number, params) = order_id.partition("-")[0], address(self._session.quirks, order_id)

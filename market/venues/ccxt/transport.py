@@ -120,6 +120,8 @@ def open_session(config: VenueConfig) -> aiohttp.ClientSession:
             call.meter.budget.refuse_if_paused()
         if proxy := chosen_proxy(str(request.url)) or system_proxy(str(request.url)):
             request.update_proxy(URL(proxy), None, None)
+        if call.status == HTTPStatus.BAD_REQUEST and not (call.is_write or call.is_garbled):
+            call.status = None  # ccxt has carried on: it asked only to learn the account's kind.
         left_before, call.may_have_left = call.may_have_left, True
         call.paths.add(request.url.path)
         try:

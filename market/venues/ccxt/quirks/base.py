@@ -1,12 +1,17 @@
 """How an unchecked exchange is treated. A checked one overrides only what differs."""
 
 from collections.abc import Awaitable, Callable, Sequence
+from datetime import datetime, timedelta
 from decimal import Decimal
 from typing import Any, TypeAlias
 
-from msgspec import Struct
+from msgspec import Struct, structs
 
-from market.types import Leg, MarginMode, Order, OrderRequest
+from market.types import Leg, MarginMode, Notice, Order, OrderRequest
+from market.venues.base import Recent
+from market.venues.ccxt.quirks import funds, margin_calls
+from market.venues.ccxt.scopes import Scope as Scope
+from market.venues.ccxt.scopes import product_lines
 from market.venues.errors import Rejected
 
 Exchange: TypeAlias = Any  # An instance of one of ccxt's classes.
@@ -19,21 +24,25 @@ INVERSE = {"type": "swap", "subType": "inverse"}
 SPOT = {"type": "spot"}
 
 
-class Scope(Struct, frozen=True):
-    """A part of an exchange that has to be asked separately."""
+# These read the kind of market from a call's parameters alone, and do not send it on.
+TYPE_BY_PARAMS = ("btse", "fmfwio", "hashkey", "hitbtc", "mudrex")
+STREAMED_LINES = ("futures", "coin-margined", "spot", "trading")
+
+
+class Region(Struct, frozen=True):
+    """A part of an exchange that has hosts, and keys, of its own."""
 
     label: str
-    params: Row = {}
-    is_streamed: bool = True
-
-    @property
-    def is_spot(self) -> bool:
-        return self.params.get("type") == "spot"
+    hostname: str
+    socket_hostname: str
+    market_types: tuple[str, ...] = ()  # Where it has fewer than the main exchange.
 
 
 class Quirks:
     label = ""
-    is_checked = False
+    is_checked = False  # For trading.
+    reads_are_checked = False
+    regions: dict[str, Region] = {}
     options: Row = {
         "watchPositions": {"fetchPositionsSnapshot": False, "awaitPositionsSnapshot": False},
         "watchBalance": {"fetchBalanceSnapshot": False, "awaitBalanceSnapshot": False},
@@ -47,9 +56,17 @@ class Quirks:
     book_depth = 100
     account_poll_seconds = 5
     page_size: int | None = None
-    history_days: int | None = None  # How far back the exchange looks when given no start.
+    positions_page_size: int | None = None
+    tells_last_page = False  # By `next_page`; otherwise a page that is not full is the last.
+    pages_by_time = False  # With "startTime" and "endTime", in place of `next_page`.
+    orders_kept: timedelta | None = None  # How long even an unfilled order stays listed.
+    fills_kept: timedelta | None = None
+    history_window: timedelta | None = None  # The most that one request can span.
     history_needs_symbol = False
+    fills_need_orders = False  # `fill` uses "ownOrder".
+    streams_orders = True  # Otherwise a push is only a cue to read them.
     streams_fills = False
+    warnings_wait_for_position = False  # An account that is flat is spared the subscription.
     stop_kinds: dict[str, Row] = {}  # The parameters that read or cancel one order of each kind.
     unlisted_orders = "This exchange may keep stop orders in lists that Deskwatch does not read."
     clock_codes: tuple[str, ...] = ()
@@ -59,6 +76,16 @@ class Quirks:
 
     def adapt(self, exchange: Exchange) -> None:
         """Adjust a new instance."""
+
+    def enter_region(self, exchange: Exchange, region: Region, *, is_test: bool) -> None:
+        """Called after `enter_test_mode`."""
+
+    async def prepare(self, exchange: Exchange, ask: Ask) -> None:
+        """Find out what kind of account this is, before each read of it."""
+
+    def caveat(self, exchange: Exchange) -> str:
+        """What every list of this account goes without."""
+        return ""
 
     def has_test_mode(self, exchange: Exchange) -> bool:
         return bool(exchange.urls.get("test"))
@@ -76,6 +103,13 @@ class Quirks:
     async def keep_account_stream(self, exchange: Exchange) -> None:
         """Runs beside the account's stream, for upkeep that ccxt leaves undone."""
 
+    async def ask_for_warnings(self, exchange: Exchange) -> None:
+        """Subscribe to margin warnings, where they do not come unasked. It need not return."""
+
+    def warnings(self, exchange: Exchange, frame: Row) -> list[Notice]:
+        """Those in a frame of the account's stream, which ccxt would drop."""
+        return margin_calls.binance(exchange, frame)  # Several exchanges speak its protocol.
+
     # What to ask
 
     def markets(self, exchange: Exchange) -> Sequence[Scope]:
@@ -92,24 +126,57 @@ class Quirks:
         # Many exchanges hand a parameter that they do not know on to their server.
         return found if len(found) > 1 else [Scope(found[0].label if found else "trading")]
 
+    def account_lines(self, exchange: Exchange) -> Sequence[Scope]:
+        return [
+            structs.replace(
+                line,
+                params={"type": line.defaults["type"]}
+                if exchange.id in TYPE_BY_PARAMS and line.defaults
+                else {},
+                is_streamed=line.label in STREAMED_LINES,
+            )
+            for line in product_lines(exchange.markets)
+        ]
+
     def wallets(self, exchange: Exchange) -> Sequence[Scope]:
-        return self.markets(exchange)
+        return self.account_lines(exchange)
 
     def holdings(self, exchange: Exchange) -> Sequence[Scope]:
         """For positions and active orders."""
-        return self.markets(exchange)
+        return self.account_lines(exchange)
+
+    def holds_positions(self, scope: Scope) -> bool:
+        return not scope.is_spot
 
     def stop_lists(self, exchange: Exchange) -> Sequence[tuple[str, Scope]]:
         """The lists beside that of the active orders, each with a key of `stop_kinds`."""
         return [
-            (kind, Scope(scope.label, scope.params | params))
+            (kind, structs.replace(scope, params=scope.params | params))
             for scope in self.holdings(exchange)
             if not scope.is_spot
             for kind, params in self.stop_kinds.items()
         ]
 
     def histories(self, exchange: Exchange) -> Sequence[Scope]:
-        return self.markets(exchange)
+        return self.account_lines(exchange)
+
+    async def traded_markets(self, ask: Ask, since: datetime) -> Recent[str]:
+        """The exchange's ids of those with a fill since then, for `history_needs_symbol`."""
+        return Recent([], is_complete=True)
+
+    def older_windows(self, since: datetime, now: datetime) -> list[Row]:
+        """The spans before the one that the exchange gives unasked, newest first."""
+        if self.history_window is None or self.fills_kept is None:
+            return []
+        # A little under the most, since the exchange's clock is not ours.
+        step = self.history_window - timedelta(hours=1)
+        first, end, windows = max(since, now - self.fills_kept), now - step, []
+        while end > first:
+            start = max(first, end - step)
+            times = (int(moment.timestamp() * 1000) for moment in (start, end))
+            windows.append(dict(zip(("startTime", "endTime"), times, strict=True)))
+            end = start
+        return windows
 
     def past_order_calls(self, exchange: Exchange, scope: Scope) -> Sequence[tuple[str, ...]]:
         """Each is a method's name, then any arguments that come before the symbol."""
@@ -127,8 +194,9 @@ class Quirks:
         """The parameters that fetch what is older than a full page."""
         return None
 
-    async def positions(self, ask: Ask, params: Row) -> list[Row]:
-        return list(await ask("fetchPositions", None, params))
+    async def positions(self, exchange: Exchange, ask: Ask, rows: list[Row]) -> list[Row]:
+        """Add to the listed positions what the exchange tells elsewhere."""
+        return rows
 
     async def leverages(self, exchange: Exchange, ask: Ask, symbol: str) -> list[object]:
         """The setting of each leg and margin mode that an order could use."""
@@ -155,6 +223,7 @@ class Quirks:
         return row
 
     def position(self, row: Row) -> Row:
+        """May add "warning"."""
         return row
 
     def ticker(self, row: Row, market: Row) -> Row:
@@ -167,8 +236,10 @@ class Quirks:
         return row.get("openInterestAmount") if is_plain else None
 
     def wallet_details(self, exchange: Exchange, reply: Row) -> dict[str, Row]:
-        """By currency: a truer "total", and "inOrders", "inPositions" and "realizedPnl"."""
-        return {}
+        """By currency: a truer "total" or "free", "equity", "inOrders", "inPositions" and
+        "realizedPnl". A "total" of `None` beside "equity" is worked out from the positions.
+        """
+        return funds.inferred(reply)
 
     # Writes
 
@@ -193,6 +264,9 @@ class Quirks:
             raise Rejected("Not sent: ccxt cannot choose a hedged leg on this exchange.")
         return params | {"hedged": True}
 
+    async def check_order(self, exchange: Exchange, ask: Ask, request: OrderRequest) -> None:
+        """Raise `Rejected` for one that would not do what its sender means."""
+
     async def cancel_params(self, exchange: Exchange, ask: Ask, order: Order) -> Row:
         return {}
 
@@ -209,7 +283,7 @@ class Quirks:
 
 
 class Checked(Quirks):
-    is_checked = True
+    is_checked = reads_are_checked = True
     times_in_force = (
         ("GTC", "Good till cancelled"),
         ("IOC", "Immediate or cancel"),
@@ -221,6 +295,9 @@ class Checked(Quirks):
     def adapt(self, exchange: Exchange) -> None:
         # Deposit networks are all that it adds, and reading them takes wallet rights.
         exchange.has["fetchCurrencies"] = False
+
+    def account_lines(self, exchange: Exchange) -> Sequence[Scope]:
+        return self.markets(exchange)
 
     def ticker(self, row: Row, market: Row) -> Row:
         return row

@@ -2,14 +2,20 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from datetime import UTC, datetime, timedelta
 from decimal import Decimal
+from typing import Any
 
 from market.decimals import plain
 from market.types import FillKind, Leg, OrderRequest
+from market.venues.base import Recent
 from market.venues.ccxt.quirks.base import LINEAR, Ask, Checked, Exchange, Row, Scope
 from market.venues.ccxt.quirks.listen_key import keep_listen_key
-from market.venues.errors import VenueError
+from market.venues.errors import Rejected, Throttled, VenueError
 from market.venues.wire.values import to_decimal
+
+INCOME_PAGE_SIZE = 1000
+MOST_INCOME_PAGES = 10
 
 
 class BinanceUsdm(Checked):
@@ -22,13 +28,46 @@ class BinanceUsdm(Checked):
     has_one_position_mode = True
     account_poll_seconds = 10
     page_size = 500
-    history_days = 7
+    pages_by_time = True
+    orders_kept = timedelta(days=3)
+    fills_kept = timedelta(days=88)  # The income list, which names the symbols, has three months.
+    history_window = timedelta(days=7)
+    fills_need_orders = True
     history_needs_symbol = True
     stop_kinds = {"stop": {"trigger": True}}
     uncertain_codes = ("-1000", "-1001", "-1006", "-1007")
 
     async def keep_account_stream(self, exchange: Exchange) -> None:
         await keep_listen_key(exchange)
+
+    def adapt(self, exchange: Exchange) -> None:
+        super().adapt(exchange)
+        handle = exchange.handle_my_trade
+
+        def handle_forced_too(client: Any, push: Row) -> None:
+            is_forced = push.get("x") == "CALCULATED" and to_decimal(push.get("l"))
+            handle(client, push | {"x": "TRADE"} if is_forced else push)
+
+        exchange.handle_my_trade = handle_forced_too
+
+    async def traded_markets(self, ask: Ask, since: datetime) -> Recent[str]:
+        now, names = datetime.now(UTC), set[str]()
+        start = int(max(since, now - self.fills_kept).timestamp() * 1000)
+        # The end lies ahead, in case Binance's clock does.
+        span = {"startTime": start, "endTime": int(now.timestamp() + 3600) * 1000}
+        for page in range(1, MOST_INCOME_PAGES + 1):
+            try:
+                rows = await ask(
+                    "fapiPrivateGetIncome", span | {"limit": INCOME_PAGE_SIZE, "page": page}
+                )
+            except Throttled:
+                raise
+            except Rejected:
+                break
+            names.update(row["symbol"] for row in rows if row.get("symbol"))
+            if len(rows) < INCOME_PAGE_SIZE:
+                return Recent(sorted(names), is_complete=True)
+        return Recent(sorted(names), is_complete=False)
 
     def markets(self, exchange: Exchange) -> Sequence[Scope]:
         return [Scope("futures", LINEAR)]
@@ -39,8 +78,7 @@ class BinanceUsdm(Checked):
     def pages_active_orders(self, scope: Scope) -> bool:
         return False
 
-    async def positions(self, ask: Ask, params: Row) -> list[Row]:
-        rows = await super().positions(ask, params)
+    async def positions(self, exchange: Exchange, ask: Ask, rows: list[Row]) -> list[Row]:
         if any(row["leverage"] is None for row in rows):
             with suppress(VenueError):
                 settings = await ask("fetchLeverages")
@@ -71,7 +109,8 @@ class BinanceUsdm(Checked):
 
     def fill(self, exchange: Exchange, row: Row) -> Row | None:
         info = row["info"]
-        client_id, kind = info.get("c", ""), FillKind.TRADE
+        order, kind = row["ownOrder"], FillKind.TRADE
+        client_id = info.get("c") or (order.client_id if order else "")
         if client_id.startswith("autoclose-"):
             kind = FillKind.LIQUIDATION
         elif client_id.startswith("adl_autoclose"):
@@ -82,6 +121,7 @@ class BinanceUsdm(Checked):
         return {
             exchange.safe_currency_code(asset["asset"]): {
                 "total": asset["walletBalance"],
+                "equity": asset.get("marginBalance"),
                 "inOrders": asset.get("openOrderInitialMargin"),
                 "inPositions": asset.get("positionInitialMargin"),
             }

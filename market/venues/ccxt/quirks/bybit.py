@@ -1,7 +1,10 @@
 """Bybit's unified trading account."""
 
+import json
 from collections.abc import Sequence
 from contextlib import suppress
+from datetime import timedelta
+from decimal import Decimal
 from typing import Any
 
 from market.types import FillKind, Leg, Order, OrderRequest, OrderType
@@ -12,17 +15,20 @@ from market.venues.ccxt.quirks.base import (
     Ask,
     Checked,
     Exchange,
+    Region,
     Row,
     Scope,
     with_volume_from,
 )
 from market.venues.ccxt.quirks.rsa_keys import sign_with_rsa_keys
 from market.venues.errors import VenueError
+from market.venues.wire.values import to_decimal
 
 LEG_INDEXES = {Leg.NET: 0, Leg.LONG: 1, Leg.SHORT: 2}
 LEGS = {str(index): leg for leg, index in LEG_INDEXES.items()}
 FILL_KINDS = {"BustTrade": FillKind.LIQUIDATION, "AdlTrade": FillKind.DELEVERAGE}
 SPOT_STOP_FILTERS = {"Stop": "StopOrder", "tpslOrder": "tpslOrder"}
+MARGIN_COINS = ("USDT", "USDC")
 BEYOND_LINEAR = (
     Scope("inverse", INVERSE),
     Scope("spot", SPOT),
@@ -32,6 +38,15 @@ BEYOND_LINEAR = (
 
 class Bybit(Checked):
     label = "Bybit"
+    regions = {
+        "eea": Region("European Economic Area", "bybit.eu", "bybit.eu", ("spot",)),
+        "georgia": Region("Georgia", "bybitgeorgia.ge", "bybitgeorgia.ge"),
+        "indonesia": Region("Indonesia", "bybit.id", "bybit.id"),
+        "kazakhstan": Region("Kazakhstan", "bybit.kz", "bybit.kz"),
+        "netherlands": Region("Netherlands", "bybit.nl", "bybit.com"),
+        "turkey": Region("Türkiye", "bybit.tr", "bybit.tr"),
+        "uae": Region("United Arab Emirates", "bybit.ae", "bybit.com"),
+    }
     options = Checked.options | {
         "fetchMarkets": {"types": ["spot", "linear", "inverse"]},
         "fetchOrder": {"acknowledged": True},
@@ -46,7 +61,11 @@ class Bybit(Checked):
     )
     spot_market_buys_count_base = True
     page_size = 50
-    history_days = 7
+    positions_page_size = 200
+    tells_last_page = True
+    orders_kept = timedelta(hours=24)
+    fills_kept = timedelta(days=728)
+    history_window = timedelta(days=7)
     uncertain_codes = ("10000", "10016", "170001", "170007", "170146")
     unchanged_codes = ("110026", "110043")
 
@@ -62,15 +81,24 @@ class Bybit(Checked):
     def enter_test_mode(self, exchange: Exchange) -> None:
         exchange.enable_demo_trading(True)
 
+    def enter_region(self, exchange: Exchange, region: Region, *, is_test: bool) -> None:
+        if is_test:  # Demo trading has one host for the whole world.
+            return
+        exchange.hostname = region.hostname
+        sockets = json.dumps(exchange.urls["api"]["ws"]).replace(
+            "{hostname}", region.socket_hostname
+        )
+        exchange.urls["api"]["ws"] = json.loads(sockets)
+
     def wallets(self, exchange: Exchange) -> Sequence[Scope]:
         return [Scope("unified trading")]
 
     def holdings(self, exchange: Exchange) -> Sequence[Scope]:
-        linear = [Scope(coin, LINEAR | {"settleCoin": coin}) for coin in ("USDT", "USDC")]
-        return [*linear, *BEYOND_LINEAR]
+        linear = [Scope(coin, LINEAR | {"settleCoin": coin}) for coin in MARGIN_COINS]
+        return _offered(exchange, [*linear, *BEYOND_LINEAR])
 
     def histories(self, exchange: Exchange) -> Sequence[Scope]:
-        return [Scope("linear", LINEAR), *BEYOND_LINEAR]
+        return _offered(exchange, [Scope("linear", LINEAR), *BEYOND_LINEAR])
 
     def past_order_calls(self, exchange: Exchange, scope: Scope) -> Sequence[tuple[str, ...]]:
         return [("fetchCanceledAndClosedOrders",)]
@@ -79,8 +107,11 @@ class Bybit(Checked):
         cursor = next(filter(None, (row["info"].get("nextPageCursor") for row in rows)), None)
         return {"cursor": cursor} if cursor else None
 
-    async def positions(self, ask: Ask, params: Row) -> list[Row]:
-        rows = await super().positions(ask, params)
+    async def positions(self, exchange: Exchange, ask: Ask, rows: list[Row]) -> list[Row]:
+        # ccxt takes a contract that it has not loaded for the spot market of the same name.
+        rows = [
+            row | {"symbol": _named(exchange, row["info"]["symbol"], "contract")} for row in rows
+        ]
         if rows:
             with suppress(VenueError):
                 mode = (await ask("privateGetV5AccountInfo"))["result"].get("marginMode")
@@ -121,11 +152,7 @@ class Bybit(Checked):
 
     def wallet_details(self, exchange: Exchange, reply: Row) -> dict[str, Row]:
         return {
-            exchange.safe_currency_code(coin["coin"]): {
-                "inOrders": coin.get("totalOrderIM"),
-                "inPositions": coin.get("totalPositionIM"),
-                "realizedPnl": coin.get("cumRealisedPnl"),
-            }
+            exchange.safe_currency_code(coin["coin"]): _funds(coin, wallet)
             for wallet in reply["info"]["result"]["list"]
             for coin in wallet["coin"]
         }
@@ -170,6 +197,42 @@ def _symbol(exchange: Exchange, row: Row) -> Any:
     info = row["info"]
     if "category" not in info:
         return row["symbol"]
-    kind = "spot" if info["category"] == "spot" else "contract"
-    markets = exchange.markets_by_id.get(info["symbol"], ())
-    return next((market["symbol"] for market in markets if market[kind]), info["symbol"])
+    return _named(exchange, info["symbol"], "spot" if info["category"] == "spot" else "contract")
+
+
+def _named(exchange: Exchange, market_id: str, kind: str) -> Any:
+    markets = exchange.markets_by_id.get(market_id, ())
+    return next((market["symbol"] for market in markets if market[kind]), market_id)
+
+
+def _offered(exchange: Exchange, scopes: list[Scope]) -> list[Scope]:
+    is_spot_only = exchange.options["fetchMarkets"]["types"] == ["spot"]
+    return [scope for scope in scopes if scope.is_spot or not is_spot_only]
+
+
+def _funds(coin: Row, wallet: Row) -> Row:
+    def amount(name: str) -> Decimal:
+        return to_decimal(coin.get(name)) or Decimal(0)
+
+    details = {
+        "equity": coin.get("equity"),
+        "inOrders": coin.get("totalOrderIM"),
+        "inPositions": coin.get("totalPositionIM"),
+        "realizedPnl": coin.get("cumRealisedPnl"),
+    }
+    if to_decimal(coin.get("walletBalance")) is None:
+        return details
+    own = amount("walletBalance") - amount("spotBorrow")
+    margin = amount("totalOrderIM") + amount("totalPositionIM")
+    free = own - amount("locked") - margin
+    # Only under cross margin is there a figure for the whole account, which is in dollars.
+    if (shared := to_decimal(wallet.get("totalAvailableBalance"))) is not None:
+        free += amount("unrealisedPnl")
+        if coin["coin"] in MARGIN_COINS and margin:
+            has_price = amount("equity") and amount("usdValue")
+            shared = (
+                round(shared * amount("equity") / amount("usdValue"), 8) if has_price else shared
+            )
+            # With nothing of its own left, the coin trades on the others' collateral.
+            free = min(free, shared) if free > 0 else shared
+    return details | {"total": own, "free": max(free, Decimal(0))}

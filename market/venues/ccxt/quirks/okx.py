@@ -1,12 +1,23 @@
 """OKX. Each order names its margin mode, and one leg can be held in both modes."""
 
+import re
 from collections.abc import Sequence
+from datetime import timedelta
 from decimal import Decimal
 from typing import Any
 
 from market.decimals import plain
-from market.types import FillKind, Leg, MarginMode, OrderRequest
-from market.venues.ccxt.quirks.base import Ask, Checked, Exchange, Row, Scope, with_volume_from
+from market.types import FillKind, Leg, MarginMode, Notice, OrderRequest
+from market.venues.ccxt.quirks import margin_calls
+from market.venues.ccxt.quirks.base import (
+    Ask,
+    Checked,
+    Exchange,
+    Region,
+    Row,
+    Scope,
+    with_volume_from,
+)
 from market.venues.errors import Rejected
 from market.venues.wire.values import to_decimal
 
@@ -17,10 +28,19 @@ FORCED = {
     "partial_liquidation": FillKind.LIQUIDATION,
     "adl": FillKind.DELEVERAGE,
 }
+# A fill read over REST has no category, but the sub-type of its bill.
+FORCED_BILLS = dict.fromkeys(map(str, range(100, 108)), FillKind.LIQUIDATION) | dict.fromkeys(
+    map(str, range(125, 129)), FillKind.DELEVERAGE
+)
+ON_SPOT_MARGIN = "A spot margin position, which can be closed only at the venue."
 
 
 class Okx(Checked):
     label = "OKX"
+    regions = {
+        "eea": Region("European Economic Area", "eea.okx.com", "wseea.okx.com", ("spot", "swap")),
+        "us": Region("United States and Australia", "us.okx.com", "wsus.okx.com", ("spot",)),
+    }
     options = Checked.options | {
         "defaultType": "swap",
         "fetchMarkets": {"types": ["spot", "swap", "future"]},
@@ -29,7 +49,8 @@ class Okx(Checked):
     has_one_position_mode = True
     spot_market_buys_count_base = True
     page_size = 100
-    history_days = 7
+    orders_kept = timedelta(hours=2)
+    fills_kept = timedelta(days=88)
     stop_kinds = {"stop": {"trigger": True}}
     unlisted_orders = "Deskwatch does not read OKX's chase orders or trading bots."
     uncertain_codes = ("50004", "50013", "50026", "51149")
@@ -51,8 +72,22 @@ class Okx(Checked):
 
         exchange.parse_order = parse_with_own_id
 
+    def enter_region(self, exchange: Exchange, region: Region, *, is_test: bool) -> None:
+        exchange.hostname = region.hostname
+        host = region.socket_hostname.replace(".", "pap.", 1) if is_test else region.socket_hostname
+        exchange.urls["api"]["ws"] = re.sub("(?<=//)[^:/]+", host, exchange.urls["api"]["ws"])
+
+    async def ask_for_warnings(self, exchange: Exchange) -> None:
+        await exchange.authenticate()
+        channel = "liquidation-warning"
+        await exchange.subscribe("private", channel, channel, None, {"instType": "ANY"})
+
+    def warnings(self, exchange: Exchange, frame: Row) -> list[Notice]:
+        return margin_calls.okx(exchange, frame)
+
     def markets(self, exchange: Exchange) -> Sequence[Scope]:
-        return [Scope(kind, {"type": kind}) for kind in ("swap", "spot")]
+        loaded = exchange.options["fetchMarkets"]["types"]
+        return [Scope(kind, {"type": kind}) for kind in ("swap", "spot") if kind in loaded]
 
     def wallets(self, exchange: Exchange) -> Sequence[Scope]:
         return [Scope("trading")]
@@ -64,7 +99,9 @@ class Okx(Checked):
         return [("stop", Scope("trading", {"trigger": True, "ordType": t})) for t in STOP_TYPES]
 
     def histories(self, exchange: Exchange) -> Sequence[Scope]:
-        return [Scope(kind, {"type": kind}) for kind in ("swap", "spot", "future", "option")]
+        loaded = exchange.options["fetchMarkets"]["types"]
+        kinds = [*loaded, "margin", "option"] if "future" in loaded else loaded
+        return [Scope(kind, {"type": kind}) for kind in kinds]
 
     def past_order_calls(self, exchange: Exchange, scope: Scope) -> Sequence[tuple[str, ...]]:
         return [("fetchClosedOrders",), ("fetchCanceledOrders",)]
@@ -102,8 +139,23 @@ class Okx(Checked):
         is_spot = info.get("instType") == "SPOT"
         return row | {
             "realizedPnl": None if is_spot else info.get("fillPnl"),
-            "kind": FORCED.get(info.get("category"), FillKind.TRADE),
+            "kind": FORCED.get(info.get("category"))
+            or FORCED_BILLS.get(info.get("subType"), FillKind.TRADE),
         }
+
+    def position(self, row: Row) -> Row:
+        info = row["info"]
+        if info.get("instType") != "MARGIN":
+            return row
+        # "pos" is what the position holds, margin included: for a short, the quote currency.
+        base, held = info["instId"].partition("-")[0], to_decimal(info["pos"])
+        if info.get("posCcy") != base:
+            side, size = "short", held and info["liab"]
+        else:
+            is_own_margin = info["mgnMode"] == "isolated" and info.get("ccy") == base
+            margin = to_decimal(info.get("margin")) if is_own_margin else None
+            side, size = "long", held and held - (margin or 0)
+        return row | {"side": side, "contracts": size, "hedged": False, "warning": ON_SPOT_MARGIN}
 
     def wallet_details(self, exchange: Exchange, reply: Row) -> dict[str, Row]:
         details = {}
@@ -113,6 +165,7 @@ class Okx(Checked):
                 equity, unrealised = to_decimal(coin.get("eq")), to_decimal(coin.get("upl"))
                 details[exchange.safe_currency_code(coin["ccy"])] = {
                     "total": None if equity is None else equity - (unrealised or 0),
+                    "equity": equity,
                     "inOrders": coin.get("ordFrozen"),
                 }
         return details
@@ -131,6 +184,13 @@ class Okx(Checked):
         if leg is not Leg.NET:
             return params | {"positionSide": leg.value}
         return params | {"reduceOnly": True} if request.closing else params
+
+    async def check_order(self, exchange: Exchange, ask: Ask, request: OrderRequest) -> None:
+        if request.closing and exchange.markets[request.symbol]["spot"]:
+            # It would go as a cash order, and sell coins that are no part of the position.
+            rows = await ask("fetchPositions", [request.symbol])
+            if any(row["contracts"] for row in rows):
+                raise Rejected(f"Not sent. {ON_SPOT_MARGIN}")
 
     async def setting_params(
         self, exchange: Exchange, ask: Ask, symbol: str, leg: Leg, mode: MarginMode | None

@@ -9,7 +9,8 @@ from typing import Any
 from msgspec import structs
 
 from market.decimals import plain
-from market.types import Leg, MarginMode, OrderRequest
+from market.types import Leg, MarginMode, Notice, OrderRequest
+from market.venues.ccxt.quirks import margin_calls
 from market.venues.ccxt.quirks.base import (
     INVERSE,
     Ask,
@@ -39,6 +40,7 @@ class Xt(Checked):
     book_depth = 50  # As deep as a snapshot goes.
     page_size = 100
     streams_fills = False  # Pushed fills have no id, so ccxt keeps one per symbol.
+    warnings_wait_for_position = True
     stop_kinds = {
         "trigger": {"trigger": True},
         "stop": {"stopLossTakeProfit": True},
@@ -73,6 +75,14 @@ class Xt(Checked):
             renewed = await exchange.privateLinearGetFutureUserV1UserListenKey()
             if renewed["result"] != await exchange.get_listen_key(True):
                 raise Unreachable("The venue replaced the account's stream.")
+
+    async def ask_for_warnings(self, exchange: Exchange) -> None:
+        await exchange.subscribe(
+            "notify", "private", "watchPositions", None, None, {"type": "swap"}
+        )
+
+    def warnings(self, exchange: Exchange, frame: Row) -> list[Notice]:
+        return margin_calls.xt(exchange, frame)
 
     def markets(self, exchange: Exchange) -> Sequence[Scope]:
         # ccxt gets its listen key from the USDT-margined side alone.

@@ -55,7 +55,7 @@ def test_capabilities_follow_each_exchange():
     spot_only = CcxtAdapter.capabilities("ccxt:bitstamp")
     assert Feature.SET_LEVERAGE not in spot_only.features
     wallet = CcxtAdapter.capabilities("ccxt:hyperliquid").credentials
-    assert {field.name for field in wallet} == {"private_key", "wallet_address"}
+    assert {field.name for field in wallet} == {"wallet_address"}
 
 
 @pytest.mark.parametrize("kind", ["ccxt", "ccxt:nowhere", "ccxt:base", "ccxt:exchanges"])
