@@ -111,7 +111,7 @@ class Candles:
             self._draw_for(DAY)
         place = bisect_left(self._path, -time, key=lambda bar: -bar.start)
         bar, later = self._path[place], self._path[place - 1] if place else self._origin
-        share = min(1, Decimal(time - bar.start) / (later.start - bar.start))
+        share = min(Decimal(1), Decimal(time - bar.start) / (later.start - bar.start))
         return self._instrument.on_tick(bar.open + (bar.close - bar.open) * share)
 
     def _roll(self) -> None:

@@ -160,8 +160,8 @@ class Order:
     last_fill_time: int = 0
     frozen_margin: Decimal = ZERO
     frozen_fee: Decimal = ZERO
-    venue_id: str = ""  # What the face calls it, which may repeat on another symbol.
     extra: dict[str, Any] = field(default_factory=dict)
+    venue_id: str = ""  # What the face calls it, which may repeat on another symbol.
     immediate: bool = False
     fill_or_kill: bool = False
     pnl: Decimal = ZERO
