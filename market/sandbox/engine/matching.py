@@ -240,7 +240,8 @@ class Matcher:
         account = self.accounts[filled.account]
         position = account.position(filled.instrument, filled.leg)
         uncovered = abs(position.quantity)
-        for order in account.orders_on(position):
+        # The order that a stop made has the first claim on the position.
+        for order in sorted(account.orders_on(position), key=lambda order: not order.stop_id):
             if not order.reduce_only:
                 continue
             if order.side == position.side or order.remaining > uncovered:

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import time
 from contextlib import AsyncExitStack, ExitStack
 from decimal import Decimal as D
 from types import SimpleNamespace
@@ -217,12 +218,22 @@ async def test_a_warning_precedes_liquidation_and_the_bills_sum_to_the_wallet(ok
     assert sum(D(bill["balChg"]) for bill in bills) == D(bills[0]["bal"]) == wallet
 
 
-def test_history_is_served_only_within_its_window(connect, sandbox):
+@pytest.mark.sandbox("okx", history_days=110, rate_limits=False)
+def test_history_comes_in_pages_and_only_within_its_window(connect, sandbox):
     trade = connect(Trade.TradeAPI, sandbox.accounts["main"])
-    fills = trade.get_fills()["data"]
-    assert len({fill["tradeId"] for fill in fills}) < len(fills) == 6
-    assert len(trade.get_orders_history("SWAP", limit="4")["data"]) == 4
-    assert not trade.get_orders_history("SPOT")["data"]
+
+    def fills_within(days):
+        since = (time.time() - days * 86_400) * 1e6
+        return sum(fill["time"] >= since for fill in sandbox.control.fills("main"))
+
+    fills = trade.get_fills_history("SWAP", limit="500")["data"]
+    assert len(fills) == 100
+    while older := trade.get_fills_history("SWAP", after=fills[-1]["billId"])["data"]:
+        fills += older
+    assert len({fill["tradeId"] for fill in fills}) < len(fills) == fills_within(92)
+    assert len(trade.get_fills()["data"]) == fills_within(3)
+    assert len(trade.get_orders_history("SWAP")["data"]) == fills_within(7)
+    assert fills_within(92) < fills_within(110) and not trade.get_orders_history("SPOT")["data"]
     assert code(trade.get_fills_history("")) == "51000"
 
 

@@ -1,8 +1,10 @@
+import random
+from contextlib import suppress
 from decimal import Decimal as D
 
 import pytest
 
-from market.sandbox.engine import BUY, SELL, Reason, Source, Status, StopKind, StopStatus
+from market.sandbox.engine import BUY, SELL, Reason, Refused, Source, Status, StopKind, StopStatus
 from tests.market.sandbox.engines import hold, refusal
 
 STOP, TARGET, TRAILING = StopKind
@@ -59,6 +61,16 @@ def test_a_closing_stop_is_cut_to_the_position_and_passes_resting_closers(engine
     assert (second.status, second.refusal) == (FAILED, Reason.INSUFFICIENT_POSITION)
 
 
+@pytest.mark.parametrize("price", [None, D(49500)])
+def test_a_smaller_resting_closer_does_not_cut_a_stop_short(engine, trader, price):
+    position = hold(engine, trader, "linear", 150)
+    resting = engine.place(trader, "linear", SELL, D(3), D(55000), reduce_only=True)
+    stop = place(engine, trader, STOP, 150, 49000, price=price)
+    engine.set_price("linear", D(49000))
+    assert (stop.child.cancelled, resting.status) == (0, Status.CANCELLED)
+    assert position.quantity == (150 if price else 0)
+
+
 def test_a_whole_position_pair_follows_its_size_and_one_cancels_the_other(engine, trader):
     position = hold(engine, trader, "linear", 10)
     stop = draft(engine, trader, STOP, None, 49000)
@@ -113,3 +125,31 @@ def test_control_places_lists_cancels_and_loses_stops(sandbox):
     control.lose_stop(pair["id"])
     control.cancel_stop(trailing["id"])
     assert [stop["status"] for stop in control.stops("empty")] == ["cancelled"]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_closing_stops_never_reverse_and_none_is_left_behind_the_price(engine, trader, seed):
+    draw, market = random.Random(seed), engine.market("linear")
+    position = hold(engine, trader, "linear", 40)
+    for _ in range(150):
+        size, near = D(draw.randint(1, 30)), market.last + draw.randint(-300, 300)
+        terms = {"price": draw.choice((None, near)), "trail_distance": D(150)}
+        with suppress(Refused):
+            match draw.randrange(6):
+                case 0:
+                    engine.place(trader, "linear", BUY, size)
+                case 1:
+                    engine.place(trader, "linear", SELL, size, near, reduce_only=True)
+                case 2:
+                    engine.set_book("linear", {market.last - 99: size}, {market.last + 9: size})
+                case 3:
+                    draw.choice((engine.gap, engine.set_price))("linear", near)
+                case _:
+                    kind = draw.choice(list(StopKind))
+                    trigger = None if kind is TRAILING else near
+                    place(engine, trader, kind, draw.choice((size, None)), trigger, **terms)
+        assert position.quantity >= trader.pending(position, closing=True) >= 0
+        assert not any(stop.is_reached(market.last) for stop in trader.waiting_stops.values())
+    assert any(stop.child for stop in trader.stops.values())
+    entries = (entry.amount for entry in trader.ledger if entry.currency == "USDT")
+    assert sum(entries) == trader.wallet("USDT").total
