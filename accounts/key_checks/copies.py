@@ -77,7 +77,8 @@ def copies_of(account: Account) -> list[Account]:
 
 
 def new_copies(account: Account, keys: Mapping[str, str], account_id: str | None) -> list[Account]:
-    """Copies that exist already are left out, so that their keys can still be renewed.
+    """Copies that exist already are left out, so that their keys can still be renewed. So are
+    accounts whose owner has left, which nobody can remove.
 
     `account_id` is None until the venue has taken the keys. Only a match of the secrets too counts
     then, or anyone could ask which key names are stored.
@@ -87,7 +88,7 @@ def new_copies(account: Account, keys: Mapping[str, str], account_id: str | None
         typed = _required(account.venue, keys)
         found = [other for other in found if _required(other.venue, _opened(other)) == typed]
     existing = copies_of(account) if found else []
-    return [other for other in found if other not in existing]
+    return [other for other in found if other not in existing and other.owner.is_active]
 
 
 def name_copies(viewer: User, copies: list[Account]) -> str:

@@ -51,7 +51,7 @@ class KeyReport(Struct, frozen=True, kw_only=True, omit_defaults=True):
 
     @property
     def time_left(self) -> timedelta | None:
-        return self.info.expires_at and self.info.expires_at - timezone.now()
+        return self.info.expires_at - timezone.now() if self.info.expires_at else None
 
     @property
     def expires_soon(self) -> bool:

@@ -107,7 +107,7 @@ def _history(variant: Variant, snapshots: Snapshots) -> Context:
 
 
 def _assets_topics(variant: Variant) -> Topics:
-    has_rates = Feature.MARKETS in variant.market.capabilities.features
+    has_rates = variant.market.capabilities.has_rates
     rates = {"rates": RATES.of(variant.market.source)} if has_rates else {}
     return {"assets": ASSETS.of(variant.seat.source), **rates}
 

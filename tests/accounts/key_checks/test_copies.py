@@ -67,6 +67,8 @@ def test_a_second_key_to_the_same_account_is_known_by_the_venues_id(desk, sandbo
     first.save()
     assert REFUSED in text_of(add(desk.stranger, sandbox.accounts["main"]))
     assert "HX-Redirect" in add(desk.stranger, sandbox.accounts["empty"])
+    User.objects.filter(pk=first.owner_id).update(is_active=False)
+    assert "HX-Redirect" in add(desk.trader, sandbox.accounts["main"])
 
 
 def test_copies_that_exist_are_kept_and_both_owners_told(desk, sandbox):
