@@ -197,8 +197,10 @@ class AccountFollower:
     async def _keep_loaded(self, part: AccountPart) -> None:
         load, failures = self._parts[part], 0
         while True:
-            usual = RECONCILE_SECONDS * self._adapter.reconcile_rounds(part)
-            await load.reloads.wait(min(2**failures / 2, RECONCILE_SECONDS) if failures else usual)
+            if failures:
+                await load.reloads.wait(min(2**failures / 2, RECONCILE_SECONDS))
+            else:
+                await load.reloads.wait(RECONCILE_SECONDS, self._adapter.reconcile_rounds(part))
             if isinstance(load.failure, CredentialsExpired):
                 return
             connection, began = self._connection, time.time()

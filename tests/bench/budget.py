@@ -12,7 +12,6 @@ from tests.bench.rig import rig
 from tests.waiting import until
 
 ACCOUNTS, POSITIONS, DESKS = 25, 5, 5
-SETTLING_SECONDS = 60
 LONGEST_START_SECONDS = 900
 
 
@@ -55,7 +54,8 @@ def _phase(running):
     return _fullest(usage["meters"]) | {"dials": f"{dials['peak']} of {dials['limit']}"}
 
 
-def _load(face, seconds):
+def _load(face, seconds, backfill_seconds):
+    """The cold start includes the time that a new desk takes to read its ledgers' past."""
     with rig(face) as running:
         symbols = list(running.sandbox.symbols)[:8]
         held = [[symbols[(n + k) % 8] for k in range(POSITIONS)] for n in range(ACCOUNTS)]
@@ -70,7 +70,7 @@ def _load(face, seconds):
             crowd.add(DESKS, pages)
             until(lambda: _live_accounts(visitor) == ACCOUNTS, LONGEST_START_SECONDS, pause=2)
             all_live = time.monotonic() - began
-            time.sleep(SETTLING_SECONDS)
+            time.sleep(backfill_seconds)
             cold = _phase(running)
             time.sleep(seconds)
             idle = _phase(running)
@@ -86,14 +86,14 @@ def _load(face, seconds):
     }
 
 
-def binance(seconds=1200):
-    """Long enough for the rarest reload but history to come round."""
-    return _load("binance", seconds)
+def binance(seconds=900):
+    """Long enough for the rare reloads of orders and history to come round."""
+    return _load("binance", seconds, backfill_seconds=420)
 
 
-def bybit(seconds=360):
-    return _load("bybit", seconds)
+def bybit(seconds=300):
+    return _load("bybit", seconds, backfill_seconds=180)
 
 
-def okx(seconds=360):
-    return _load("okx", seconds)
+def okx(seconds=300):
+    return _load("okx", seconds, backfill_seconds=60)

@@ -9,7 +9,7 @@ from email.utils import parsedate_to_datetime
 
 from msgspec import Struct
 
-from market.venues.budget.priority import Priority, current_turn
+from market.venues.budget.priority import Priority, Turn, current_turn
 from market.venues.budget.tally import Draw, Pause, Tally
 from market.venues.errors import Paused, Throttled
 
@@ -20,11 +20,11 @@ SHARES = {
     Priority.ORDER: 0.9,
     Priority.ACCOUNT: 0.85,
     Priority.MARKET: 0.8,
-    Priority.BACKFILL: 0.4,
+    Priority.BACKFILL: 0.35,
 }
 # A read that takes over a hundredth of a limit stops sooner. Otherwise a few lists of
 # orders would keep every position, balance and price waiting after a restart.
-HEAVY_SHARES = SHARES | {Priority.ACCOUNT: 0.7, Priority.MARKET: 0.6}
+HEAVY_SHARES = SHARES | {Priority.ACCOUNT: 0.65, Priority.MARKET: 0.6}
 PATIENCE_SECONDS = {
     Priority.EXIT: 10.0,
     Priority.ORDER: 4.0,
@@ -86,6 +86,7 @@ class Usage(Struct, frozen=True):
 class Budget:
     def __init__(self, tally: Tally) -> None:
         self.answered_at = -math.inf  # When any request of this process last got a good reply.
+        self.clock_offset = (-math.inf, 0.0)  # When it was last measured, and at what.
         self._tally = tally
         self._shown: dict[str, Limit] = {}
         self._looked_at = -math.inf
@@ -104,7 +105,7 @@ class Budget:
         """Return when the request may leave, or raise `Throttled`."""
         turn, began = current_turn(), time.monotonic()
         self.show(*charges)
-        while wait := await self._tally.take(_draws(charges, turn.priority, is_write)):
+        while wait := await self._tally.take(_draws(charges, turn, is_write)):
             if (pause := self._tally.pause) and pause.seconds_left > SHORT_PAUSE_SECONDS:
                 raise Paused(str(pause))
             patience = patience_seconds or PATIENCE_SECONDS[turn.priority]
@@ -162,12 +163,12 @@ class Budget:
         return Usage(tuple(uses), self._tally.pause)
 
 
-def _draws(charges: Charges, priority: Priority, is_write: bool) -> list[Draw]:
+def _draws(charges: Charges, turn: Turn, is_write: bool) -> list[Draw]:
     def ceiling(limit: Limit, weight: float) -> float:
         if is_write:
             return limit.amount
-        is_heavy = weight > max(1, limit.amount / 100)
-        return math.ceil(limit.amount * (HEAVY_SHARES if is_heavy else SHARES)[priority])
+        is_heavy = turn.is_bulk or weight > max(1, limit.amount / 100)
+        return math.ceil(limit.amount * (HEAVY_SHARES if is_heavy else SHARES)[turn.priority])
 
     return [
         Draw(limit.counter, weight, limit.counted_seconds, ceiling(limit, weight))

@@ -20,6 +20,7 @@ class Turn:
     """Whoever holds it may raise the priority of requests that are already waiting."""
 
     priority: Priority
+    is_bulk: bool = False  # Many requests that together count as heavy.
     waiting: int = 0  # How many of its requests the budget is holding back now.
 
 

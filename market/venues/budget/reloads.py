@@ -37,16 +37,19 @@ class Reloads:
         self._wanted.set()
         self._needed_since = self._needed_since or time.time()
         self._next_priority = min(self._next_priority, priority)
-        self._raise_to(priority)  # The next read cannot start until this one ends.
+        if self._turn:  # The next read cannot start until this one ends.
+            self._turn.priority = min(self._turn.priority, priority)
 
     def hurry_if_overdue(self) -> None:
-        if time.monotonic() - self._began > OVERDUE_SECONDS:
-            self._raise_to(Priority.ACCOUNT)
+        turn, is_overdue = self._turn, time.monotonic() - self._began > OVERDUE_SECONDS
+        if turn and is_overdue and turn.priority > Priority.ACCOUNT:
+            turn.priority, turn.is_bulk = Priority.ACCOUNT, True
 
-    async def wait(self, seconds: float) -> None:
+    async def wait(self, seconds: float, rounds: int = 1) -> None:
+        # Jittered, or accounts that connect together would reconcile together for ever.
+        jitter = random.uniform(0.7, 1) if rounds == 1 else random.uniform(0.5, 1.5)
         with suppress(TimeoutError):
-            # Jittered, or accounts that connect together would reconcile together for ever.
-            async with asyncio.timeout(seconds * random.uniform(0.7, 1)):
+            async with asyncio.timeout(seconds * rounds * jitter):
                 await self._wanted.wait()
 
     @contextmanager
@@ -63,7 +66,3 @@ class Reloads:
         finally:
             self._turn = None
             self._needed_since = time.time() if self._wanted.is_set() else None
-
-    def _raise_to(self, priority: Priority) -> None:
-        if self._turn:
-            self._turn.priority = min(self._turn.priority, priority)

@@ -161,12 +161,18 @@ class Session:
                     await self._read_clock()
 
     async def _read_clock(self) -> None:
-        good_for = CLOCK_SECONDS
+        budget, good_for = self.meter.budget, CLOCK_SECONDS
+        measured_at, offset = budget.clock_offset
+        # Accounts that start together would otherwise all ask again together.
+        if self._clock_read_at > -math.inf and time.monotonic() - measured_at < CLOCK_SECONDS / 2:
+            self.clock.offset_seconds, self._clock_read_at = offset, measured_at
+            return
         try:
             with at_priority(min(Priority.ORDER, current_priority())):
                 async with asyncio.timeout(CLOCK_PATIENCE_SECONDS):
                     told = required(to_time(await self.read("fetchTime")))
             self.clock.observe(told.timestamp())
+            budget.clock_offset = (time.monotonic(), told.timestamp() - time.time())
         except (Throttled, TimeoutError):
             good_for = CLOCK_RETRY_SECONDS
         finally:

@@ -23,6 +23,7 @@ class BinanceUsdm(Checked):
     options = Checked.options | {
         "fetchOpenOrders": {"warnWithoutSymbol": False},
         "watchTrades": {"name": "aggTrade"},  # What the snapshot lists too, so that they overlap.
+        "watchOrderBookLimit": 500,  # Half the weight of the 1,000 that ccxt would take.
         "listenKeyRefreshRate": 10**12,  # Never: ccxt would renew it once and then stop.
     }
     has_one_position_mode = True

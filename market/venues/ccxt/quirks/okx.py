@@ -64,6 +64,14 @@ class Okx(Checked):
             name: bar + ("utc" if exchange.parse_timeframe(name) >= 6 * 3600 else "")
             for name, bar in exchange.timeframes.items()
         }
+        fetch_mark = exchange.fetch_mark_price
+
+        def fetch_mark_with_type(symbol: str) -> Any:
+            # OKX's manual requires the type, which ccxt leaves out.
+            kind = "FUTURES" if exchange.market(symbol)["future"] else "SWAP"
+            return fetch_mark(symbol, {"instType": kind})
+
+        exchange.fetch_mark_price = fetch_mark_with_type
         parse = exchange.parse_order
 
         def parse_with_own_id(raw: Row, market: Row | None = None) -> Any:
