@@ -32,8 +32,10 @@ class Catalogue:
             if self._loaded_at and time.monotonic() - self._loaded_at < REFRESH_SECONDS:
                 return
             listed = await self.adapter.instruments()
-            await in_database(Listing.objects.replace, self._source, listed)
-            self._instruments |= {instrument.symbol: instrument for instrument in listed}
+            try:
+                await in_database(Listing.objects.replace, self._source, listed)
+            finally:  # Positions must be valued, and alerts fire, with the database down too.
+                self._instruments |= {instrument.symbol: instrument for instrument in listed}
             self._loaded_at = time.monotonic()
 
     async def find(self, symbol: str) -> Instrument:

@@ -2,11 +2,12 @@
 
 import asyncio
 import contextvars
+import time
 from collections.abc import Callable, Coroutine
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
-from django.db import connection
+from django.db import OperationalError, connection
 
 from market.tasks import spawn
 
@@ -16,6 +17,7 @@ _loop: asyncio.AbstractEventLoop | None = None
 # Apart from the one thread that Channels uses, where a slow query would stall every socket.
 _database_threads = ThreadPoolExecutor(4, thread_name_prefix="database")
 _queries: set[Future[Any]] = set()
+_gave_up_connecting_at = 0.0
 
 
 def adopt_running_loop() -> None:
@@ -48,9 +50,20 @@ def soon_on_loop(work: Coroutine[Any, Any, object]) -> None:
 
 
 async def in_database(query: Callable[..., T], *args: Any) -> T:
+    asked_at = time.monotonic()
+
     def run() -> T:
+        global _gave_up_connecting_at
+        # Or each queued query would wait out the same outage in turn, and alerts behind them.
+        if _gave_up_connecting_at > asked_at:
+            raise OperationalError("No connection could be made.")
         try:
             return query(*args)
+        except OperationalError as error:
+            # By name, since the library is an optional extra.
+            if type(error.__cause__).__name__ == "PoolTimeout":
+                _gave_up_connecting_at = time.monotonic()
+            raise
         finally:
             # PostgreSQL's goes back to its pool. Closing SQLite's would force a checkpoint.
             if connection.vendor != "sqlite":

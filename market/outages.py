@@ -2,6 +2,8 @@
 
 import logging
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from django.db import InterfaceError, InternalError, OperationalError
 
@@ -31,6 +33,17 @@ def is_refused_write(error: BaseException | None) -> bool:
     cause = error and error.__cause__
     code = getattr(cause, "sqlite_errorname", None) or getattr(cause, "sqlstate", None) or ""
     return code.startswith(("SQLITE_FULL", "SQLITE_IOERR", "SQLITE_READONLY", "53100", "25006"))
+
+
+@contextmanager
+def unless_full() -> Iterator[None]:
+    """For a write that only keeps house, and so must not take a page down with a full disk."""
+    try:
+        yield
+    except Exception as error:
+        # Django raises an error of its own in place of a session's.
+        if not (is_refused_write(error) or is_refused_write(error.__context__)):
+            raise
 
 
 def first_line(error: BaseException) -> str:

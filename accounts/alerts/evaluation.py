@@ -13,6 +13,7 @@ from accounts.alerts.outbox import outbox
 from accounts.alerts.rules import (
     Superseded,
     advance,
+    advance_in_memory,
     announcement_of,
     fire_on_new_records,
     is_since_start,
@@ -69,6 +70,8 @@ async def _advance(rule: Rule, message: Message | None, changes: dict[str, Any])
     overdue = announcement and loop.call_later(STORE_SECONDS, outbox.add, announcement)
     try:
         await in_database(advance, rule, message, changes)
+    except DATABASE_FAILURES:  # It was not even tried.
+        advance_in_memory(rule, message, changes)
     finally:
         if overdue:
             overdue.cancel()

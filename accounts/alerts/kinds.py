@@ -219,8 +219,8 @@ KINDS: dict[str, Condition | Event] = {
     ),
     "notice": Event(
         label="Venue notice",
-        explanation="Passes on what the venue tells this account, such as a margin warning or a "
-        "liquidation.",
+        explanation="Passes on what the venue tells this account. Not every venue sends margin "
+        "warnings, so keep a rule for the distance to liquidation too.",
         describe=lambda rule: "The venue sends a notice",
         topics=lambda rule, connection: [NOTICES.of(connection.source)],
         records=lambda rule: rule.account.notices.filter(is_from_venue=True),

@@ -23,7 +23,6 @@ MOST_RULES = 50
 MOST_FIRINGS = 5
 FIRING_WINDOW_SECONDS = 60
 DEFAULT_THRESHOLDS = {"liquidation": Decimal(5), "fill": None, "feed": Decimal(60)}
-_STATE = ("tripped", "last_record", "recent_firings")
 
 
 class Superseded(Exception):
@@ -60,25 +59,29 @@ def advance(rule: Rule, message: Message | None, changes: dict[str, Any]) -> Non
 
     If the database refuses, the rule moves on in memory and its alert leaves from the outbox.
     """
-    state = {name: getattr(rule, name) for name in _STATE} | changes
-    announcement = message and announcement_of(rule, message)
-    if message:
-        state["recent_firings"] = [*rule.recent_firings, time.time()][-MOST_FIRINGS:]
+    state = _next_state(rule, message, changes) | {"step": rule.step + 1}
     try:
         with locks.for_records(rule.account_id):
             unchanged = Rule.objects.filter(pk=rule.pk, edition=rule.edition, step=rule.step)
-            if not unchanged.update(step=rule.step + 1, **state):
+            if not unchanged.update(**state):
                 raise Superseded
-            if announcement:
-                announcement.store()
+            if message:
+                announcement_of(rule, message).store()
     except DATABASE_FAILURES:
-        rule.is_ahead_of_database = True
-        if announcement:
-            outbox.add(announcement)
-    else:
-        rule.step, rule.is_ahead_of_database = rule.step + 1, False
-    for name, value in state.items():
-        setattr(rule, name, value)
+        return advance_in_memory(rule, message, changes)
+    vars(rule).update(state, is_ahead_of_database=False)
+
+
+def advance_in_memory(rule: Rule, message: Message | None, changes: dict[str, Any]) -> None:
+    if message:
+        outbox.add(announcement_of(rule, message))
+    vars(rule).update(_next_state(rule, message, changes), is_ahead_of_database=True)
+
+
+def _next_state(rule: Rule, message: Message | None, changes: dict[str, Any]) -> dict[str, Any]:
+    firings = [*rule.recent_firings, time.time()] if message else rule.recent_firings
+    state = {"tripped": rule.tripped, "last_record": rule.last_record}
+    return state | changes | {"recent_firings": firings[-MOST_FIRINGS:]}
 
 
 def is_since_start(rule: Rule, at: datetime) -> bool:

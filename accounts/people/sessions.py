@@ -10,6 +10,7 @@ from django.contrib.sessions.models import Session
 from django.utils import timezone
 
 from accounts.models import User
+from market.outages import unless_full
 
 IDLE_LIMIT = timedelta(days=30)
 # Renewing on every use would turn each read into a write.
@@ -20,11 +21,18 @@ class SessionStore(db.SessionStore):
     def get_expiry_date(self, **kwargs: Any) -> datetime:
         return timezone.now() + IDLE_LIMIT
 
+    def save(self, must_create: bool = False) -> None:
+        if must_create or self.session_key is None:
+            return super().save(must_create)
+        with unless_full():
+            super().save()
+
 
 def keep_alive(expiries: Mapping[str, datetime]) -> None:
     fresh = timezone.now() + IDLE_LIMIT
     if due := [key for key, expiry in expiries.items() if expiry < fresh - RENEWAL_INTERVAL]:
-        Session.objects.filter(pk__in=due).update(expire_date=fresh)
+        with unless_full():
+            Session.objects.filter(pk__in=due).update(expire_date=fresh)
 
 
 def end_sessions(user: User, *, but: str | None = None) -> None:

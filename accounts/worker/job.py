@@ -3,6 +3,7 @@
 import asyncio
 from contextlib import ExitStack
 
+from accounts.alerts.positions import POLLED
 from accounts.alerts.watcher import watch_alerts
 from accounts.connections import Connection, adapter_for
 from accounts.equity.recorder import record_equity
@@ -59,7 +60,7 @@ class Job:
         self.idle_status = Status(State.ERROR, str(error))
         source, idle = self.connection.source, Snapshot[None](self.idle_status)
         with ExitStack() as stack:
-            for kind in ACCOUNT_TOPICS:
+            for kind in (*ACCOUNT_TOPICS, POLLED):
                 stack.enter_context(self._publisher.outlet(kind.of(source), lambda: idle))
             self.feed = Feed(source, error, self._publisher)
             await self.feed.run()

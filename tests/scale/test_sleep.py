@@ -36,7 +36,7 @@ def test_nothing_is_live_on_waking_until_the_venue_is_heard_again(wake, desk, ac
     review = desk.trader.post(
         f"/accounts/{account.pk}/orders/review/?symbol={BTC}", **order_fields()
     )
-    assert "stale" in review.text
+    assert "There is no current price" in review.text
     sandbox.control.resume()
     for topic in topics:
         desk.live(topic)
