@@ -26,17 +26,23 @@ class EquityCheck:
         assets: Sequence[Asset],
         holdings: Sequence[Holding],
         instruments: Mapping[str, Instrument],
+        *,
+        is_settled: bool = True,
     ) -> str:
-        """Empty while the two agree. A difference stands until a later reading settles it."""
+        """Empty while the two agree. A difference stands until a later reading settles it.
+
+        `is_settled` is false while ours is stale, or lacks a fill.
+        """
         now, readings = time.monotonic(), {}
         for asset in assets:
             balance, currency = asset.balance, asset.balance.currency
-            if balance.equity is None or asset.equity is None:
+            if balance.equity is None:
                 continue
             held, seen_at, has_agreed = self._readings.get(currency, (None, now, False))
             if held is not balance:
                 seen_at, has_agreed = now, False
-            if not has_agreed and now - seen_at < FRESH_SECONDS:
+            is_due = is_settled and not has_agreed and now - seen_at < FRESH_SECONDS
+            if is_due and asset.equity is not None:
                 settled = (h for h in holdings if instruments[h.position.symbol].settle == currency)
                 exposure = total(abs(holding.value or Decimal(0)) for holding in settled) or 0
                 allowed = exposure * PRICE_TOLERANCE + abs(balance.equity) * ROUNDING_TOLERANCE

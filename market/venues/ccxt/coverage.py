@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from market.venues.ccxt.quirks.base import Scope
 from market.venues.ccxt.session import Session
-from market.venues.errors import BadCredentials, ClockSkew, Rejected, Throttled
+from market.venues.errors import BadCredentials, ClockSkew, Throttled, VenueError
 from market.venues.lists import Partial, caveat_of, is_cut_short
 
 UNCHECKED = "Unchecked exchange: these figures may be wrong, and this list may lack rows."
@@ -46,9 +46,9 @@ class Coverage:
         if isinstance(error, BadCredentials):
             return all(label != scope.label for _, label in self._readable)
         # An unchecked exchange may list a product line that ccxt, or this account, cannot use.
-        is_refusal = isinstance(error, Rejected) and not isinstance(error, Throttled | ClockSkew)
-        is_unchecked = not self._session.quirks.reads_are_checked
-        return is_refusal and is_unchecked and (what, scope.label) not in self._readable
+        is_side_line = not (self._session.quirks.reads_are_checked or scope.is_streamed)
+        is_failure = isinstance(error, VenueError) and not isinstance(error, Throttled | ClockSkew)
+        return is_side_line and is_failure and (what, scope.label) not in self._readable
 
     def marked(self, what: str, rows: list[T], parts: Iterable[Sequence[object]] = ()) -> list[T]:
         """`rows`, with whatever keeps them or the `parts` that they came from from being whole."""
@@ -57,7 +57,7 @@ class Coverage:
         caveats = [
             caveat_of(cut[0]) if cut else "",
             "" if quirks.reads_are_checked else UNCHECKED,
-            unread and f"Not shown, since the venue refuses to tell: {unread}.",
+            unread and f"Left out, since it could not be read: {unread}.",
             quirks.caveat(self._session.exchange),
         ]
         caveat = " ".join(filter(None, caveats))

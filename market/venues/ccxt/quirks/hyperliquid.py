@@ -78,7 +78,7 @@ class Hyperliquid(Quirks):
     def wallets(self, exchange: Exchange) -> Sequence[Scope]:
         if exchange.options.get("hasOneWallet"):
             return [Scope("unified")]
-        return [Scope("perpetuals"), Scope("spot", {"type": "spot"}, is_streamed=False)]
+        return [Scope("perpetuals"), Scope("spot", defaults={"type": "spot"})]
 
     def holdings(self, exchange: Exchange) -> Sequence[Scope]:
         # Spot orders come with those of the first.
@@ -160,7 +160,7 @@ class _Reads:
 
     async def balance(self, params: Row) -> Any:
         exchange = self._exchange
-        if params or exchange.options.get("hasOneWallet"):
+        if exchange.options["defaultType"] == "spot" or exchange.options.get("hasOneWallet"):
             return await exchange.fetch_balance({"type": "spot"})
         dexes, user = _dexes(exchange), exchange.walletAddress
         states = await asyncio.gather(

@@ -35,16 +35,18 @@ def recording(exchange_id):
 
 
 class Replay:
-    def __init__(self, exchange_id):
+    def __init__(self, exchange_id, is_blank=False):
         self.id = exchange_id
-        self.recorded = recording(exchange_id) if exchange_id in NOTHING else {"setup": []}
+        self.recorded = {"setup": []}
+        if exchange_id in NOTHING and not is_blank:
+            self.recorded = recording(exchange_id)
         self.answers = {}
         self.seen = []
         self.sockets = []
         self.heard = []
         for step in self.recorded["setup"]:
             self.answers |= step["responses"]
-        if exchange_id == "bybit":
+        if exchange_id == "bybit" and not is_blank:
             linear = self.answers.pop("/v5/market/instruments-info")
             self.answers["/v5/market/instruments-info?category=linear"] = linear
 
