@@ -29,7 +29,14 @@ def play(stack, connect, monkeypatch):
     async def start(name):
         recorded = json.loads(venue_file(f"frames/markets/{name}.json").read_text())
         server = await stack.enter_async_context(Replay(recorded["kind"][5:], is_blank=True))
+        socket = {"endpoint": server.url.replace("http", "ws") + "/ws", "pingInterval": 18000}
+        server.answers |= {
+            "kucoin": {"": {"code": "200000", "data": []}},
+            "gate": {"": []},
+        }.get(server.id, {})
+        server.answers["/bullet-public"] = {"data": {"token": "t", "instanceServers": [socket]}}
         server.answers |= recorded["rest"]
+        server.answers["/api/v2/symbols"] = recorded["rest"].get("/api/v1/symbols")  # Since moved.
         adapter = connect(recorded["kind"], server.url)
 
         async def follow(topic, state, *more, frames=None, subscriptions=1):
@@ -49,7 +56,7 @@ def play(stack, connect, monkeypatch):
 
 
 def asked_for(frames):
-    return [f for f in frames if str(f.get("op") or f.get("method")).lower() == "subscribe"]
+    return [frame for frame in frames if {"subscribe", "SUBSCRIBE"} & {*map(str, frame.values())}]
 
 
 def folded(changes):
@@ -159,3 +166,35 @@ async def test_tickers(play, name, subscriptions, figures):
     await eventually(
         lambda: all(getattr(state.view(), n, None) == D(v) for n, v in figures.items())
     )
+
+
+@pytest.mark.parametrize("name", ["gate_rdnt", "gate_woo"])
+async def test_an_unchecked_exchanges_book(play, name):
+    recorded, follow = await play(name)
+    snapshot, state = recorded["rest"]["/futures/usdt/order_book"], BookState()
+    updates = [frame["result"] for frame in recorded["ws"]["book"]]
+    changes = [(snapshot["bids"], snapshot["asks"])]
+    changes += [(each["b"], each["a"]) for each in updates if each["u"] > snapshot["id"]]
+    expected = folded([[(row["p"], row["s"]) for row in side] for side in both] for both in changes)
+    await follow("book", state)
+    await eventually(
+        lambda: [side[:20] for side in pairs(state.view())] == [e[:20] for e in expected]
+    )
+
+
+async def test_an_unchecked_exchanges_trades_and_ticker(play):
+    recorded, follow = await play("kucoin_dappt")
+    rows, trades, ticker = (
+        [f["data"] for f in recorded["ws"]["trades"]],
+        TradesState(),
+        TickerState(),
+    )
+    await follow("trades", trades)
+    expected = sorted((D(row["price"]), D(row["size"]), row["side"]) for row in rows)
+    await eventually(
+        lambda: sorted((t.price, t.quantity, t.side) for t in trades.view()) == expected
+    )
+    await follow("ticker", ticker)
+    last = recorded["ws"]["ticker"][-1]["data"]
+    await eventually(lambda: ticker.view() and ticker.view().bid == D(last["bestBid"]))
+    assert ticker.view().last == D(last["price"])
