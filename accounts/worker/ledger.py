@@ -117,12 +117,15 @@ def _note_search(account_id: int, searched: Searched) -> None:
     Account.objects.filter(pk=account_id).update(searched_until=searched.until)
     settle_unknown(account_id, searched)
     if searched.follows_outage and not searched.is_complete:
+        lost = "Fills may be missing."
+        if searched.has_every_fill:
+            lost = "Every fill was found, but orders that never filled may be missing."
         warn(
             account_id,
             f"gap-{searched.until:%Y%m%d%H}",
             "History may have a gap",
             "The venue's lists do not reach back over all of the time that this account was "
-            "disconnected. Positions, balances and active orders are not affected.",
+            f"disconnected. {lost} Positions, balances and active orders are not affected.",
         )
 
 

@@ -29,6 +29,7 @@ from market.follower import AccountFollower
 from market.hub import Subscription
 from market.state.account import FINISHED_ORDERS_KEPT, RecentFill
 from market.state.by_order import ByOrder
+from market.state.equity import EquityCheck
 from market.topics import Snapshot, TopicKind, worst
 from market.types import AccountPart, Fill, InstrumentKind, Order, Ticker
 from market.valuation import Asset, Holding, value_assets, value_positions
@@ -55,6 +56,7 @@ class AccountViews:
         self._catalogue = catalogue
         self._unconfirmed: tuple[Unconfirmed, ...] = ()
         self._notices = Notices()
+        self._equity = EquityCheck()
 
     def by_topic(self) -> dict[TopicKind[Any], Callable[[], Snapshot[Any]]]:
         return {
@@ -124,9 +126,12 @@ class AccountViews:
         is_in_step = self._status(AccountPart.POSITIONS).is_live or not status.is_live
         holdings = self._holdings() if is_in_step else None
         balances = [self._state.balances[currency] for currency in sorted(self._state.balances)]
-        return Snapshot(
-            status, value_assets(balances, holdings, self._catalogue.known(self.tickers))
-        )
+        instruments = self._catalogue.known(self.tickers)
+        assets = value_assets(balances, holdings, instruments)
+        is_settled = status.is_live and not (self._state.unpositioned or self._state.unbalanced)
+        if gap := self._equity.caveat(assets, holdings or (), instruments, is_settled=is_settled):
+            status = structs.replace(status, caveat=f"{status.caveat} {gap}".strip())
+        return Snapshot(status, assets)
 
     def _rows(self, orders: Iterable[Order]) -> tuple[OrderRow, ...]:
         return tuple(OrderRow(order, self.placed_by.get(order.key, "")) for order in orders)
@@ -170,7 +175,10 @@ class AccountViews:
             self._catalogue.adapter.clock.offset_seconds,
             protective,
         )
-        return Snapshot(self._status(*parts), exposure)
+        status = self._status(*parts)
+        if status.is_live and any(map(self._follower.is_cut_short, parts)):
+            status = Status(State.STALE, status.caveat)  # No limit can be checked on half a list.
+        return Snapshot(status, exposure)
 
     def _just_filled(self) -> list[RecentFill]:
         """A spot fill shows in the balances, and any other in the positions."""

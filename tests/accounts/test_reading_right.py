@@ -9,10 +9,10 @@ import pytest
 from django.apps import apps
 from django.db import connection
 
-from accounts.topics import EXPOSURE, HISTORY, ORDERS
+from accounts.topics import ASSETS, EXPOSURE, HISTORY, ORDERS
 from dashboard.panels.ref import PanelRef
 from market.models import Venue
-from market.venues.ccxt import pages
+from market.venues.ccxt import convert, pages
 from tests.dashboard.records.stored import order, store, store_fill
 from tests.people import field_of, outcomes_of, text_of
 from tests.waiting import until
@@ -68,6 +68,20 @@ def test_a_list_that_is_cut_short_says_so_and_lets_nothing_open(desk, sandbox, m
     until(lambda: "Cut short" in desk.read(EXPOSURE.of(account.source)).status.detail)
     review = desk.trader.post(f"/accounts/{account.pk}/orders/cancel/review/?everything")
     assert "Cut short" in text_of(review)
+
+
+@pytest.mark.sandbox("okx")
+def test_equity_that_differs_from_the_venues_is_pointed_out(desk, sandbox, monkeypatch):
+    sandbox.control.place("empty", SOL, "buy", 100)
+    sandbox.control.set_price(SOL, Decimal(low_price(sandbox, SOL)))
+    account = desk.add_account(sandbox)
+    desk.go_live(account)
+    assert desk.live(ASSETS.of(account.source), lambda assets: assets[0].unrealised_pnl)
+    assert not desk.read(ASSETS.of(account.source)).status.caveat
+    monkeypatch.setattr(convert, "position", lambda row: None)  # As if it were never listed.
+    desk.workers.restart()
+    ref = PanelRef("assets", account.pk)
+    desk.viewer.open_tab(ref).until(ref, "The venue put USDT equity at")
 
 
 def test_a_region_is_chosen_under_its_exchange_and_confirmed_by_owners(desk):

@@ -46,11 +46,11 @@ class Account:
     def has_unstreamed_funds(self) -> bool:
         return self._wallets.has_unstreamed_funds
 
-    async def _prepare(self) -> None:
+    async def prepare(self) -> None:
         await self._session.quirks.prepare(self._session.exchange, self._session.ask)
 
     async def balances(self) -> list[Balance]:
-        await self._prepare()
+        await self.prepare()
         return await self._wallets.balances()
 
     async def positions(self) -> list[Position]:
@@ -59,7 +59,7 @@ class Account:
             market["contract"] for market in exchange.markets.values()
         ):
             return self._coverage.marked("positions", [])
-        await self._prepare()
+        await self.prepare()
         return await self.markets.read(self._positions, lambda held: [p.symbol for p in held])
 
     async def _positions(self) -> list[Position]:
@@ -86,7 +86,7 @@ class Account:
         return self._coverage.marked("positions", positions, replies)
 
     async def active_orders(self) -> list[Order]:
-        await self._prepare()
+        await self.prepare()
         return await self.markets.read(self._active_orders, lambda rows: [o.symbol for o in rows])
 
     async def _active_orders(self) -> list[Order]:
@@ -101,7 +101,7 @@ class Account:
 
     async def order(self, symbol: str, order_id: str) -> Order:
         exchange = self._session.exchange
-        await self._prepare()
+        await self.prepare()
         await self.markets.learn([symbol])
         if symbol not in exchange.markets and symbol in exchange.markets_by_id:
             raise NotAvailable("That order is now shown under its market's full name.")
@@ -143,7 +143,7 @@ class Account:
         return leverages.pop() if len(leverages) == 1 else None
 
     async def recent_orders(self, since: datetime, symbols: Sequence[str]) -> Recent[Order]:
-        await self._prepare()
+        await self.prepare()
         return await self._history.orders(since, symbols, self._read_orders)
 
     async def _read_orders(self, rows: list[Row]) -> Recent[Order]:
@@ -155,7 +155,7 @@ class Account:
             await self._find_orders_of(rows, since)
             return _converted(rows, self.read_fill)
 
-        await self._prepare()
+        await self.prepare()
         return await self._history.fills(since, symbols, read)
 
     async def _find_orders_of(self, fills: list[Row], since: datetime) -> None:

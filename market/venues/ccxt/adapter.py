@@ -142,6 +142,7 @@ class CcxtAdapter(Adapter):
         if self._ledger is None:
             raise Unsupported
         async with self._signed_in():
+            await self._account.prepare()
             return await self._ledger.read(since, until)
 
     async def default_leverage(self, symbol: str) -> Decimal | None:

@@ -10,10 +10,10 @@ from datetime import datetime
 from msgspec import structs
 
 from market.venues.base import KeyInfo
-from market.venues.ccxt.quirks.base import Exchange, Row
+from market.venues.ccxt.quirks.base import Row
 from market.venues.ccxt.session import Session
 from market.venues.errors import Rejected, VenueError
-from market.venues.wire.values import BadMessage, as_dict, as_list, to_text, to_time
+from market.venues.wire.values import BadMessage, as_dict, as_list, to_text
 
 BINANCE_WAYS_OUT = ("enableWithdrawals", "enableInternalTransfer", "permitsUniversalTransfer")
 BYBIT_TRADING = ("ContractTrade", "Derivatives", "Spot", "Options")
@@ -97,21 +97,9 @@ async def _bitget(session: Session) -> KeyInfo:
 
 
 async def _hyperliquid(session: Session) -> KeyInfo:
-    """Whether an agent's key can withdraw is unconfirmed. The wallet's own can."""
-    exchange = session.exchange
-    wallet = exchange.walletAddress.lower()
-    if not exchange.privateKey:
-        return KeyInfo(can_withdraw=False, can_trade=False, account_id=wallet)
-    signer = _signer(exchange)
-    if signer == wallet:
-        return KeyInfo(can_withdraw=True, account_id=wallet)
-    agents = await session.ask("publicPostInfo", {"type": "extraAgents", "user": wallet})
-    ends = {to_text(a.get("address")).lower(): a.get("validUntil") for a in as_list(agents)}
-    return KeyInfo(expires_at=to_time(ends.get(signer)), account_id=wallet)
-
-
-def _signer(exchange: Exchange) -> str:
-    return str(exchange.eth_get_address_from_private_key(exchange.privateKey)).lower()
+    """An address is all that Deskwatch holds."""
+    wallet = session.exchange.walletAddress.lower()
+    return KeyInfo(can_withdraw=False, can_trade=False, account_id=wallet)
 
 
 def _words(value: object) -> set[str]:

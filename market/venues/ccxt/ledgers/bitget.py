@@ -42,7 +42,6 @@ class BitgetLedger(Ledger):
 
     async def rows(self, first: int, last: int) -> Recent[Any]:
         method, field, turn = "privateMixGetV2MixAccountBill", "productType", _classic_turn
-        # ccxt finds out which kind it is with the first read of the account.
         if self.session.exchange.options.get("uta"):
             method, field, turn = (
                 "privateUtaGetV3AccountFinancialRecords",

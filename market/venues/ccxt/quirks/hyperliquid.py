@@ -41,7 +41,6 @@ class Hyperliquid(Quirks):
         unused = ("fetchFundingRate", "fetchOpenInterest", "watchPositions", "watchBalance")
         exchange.has |= dict.fromkeys((*writes, *unused), False)
         reads = _Reads(exchange)
-        exchange.initialize_client = reads.nothing  # It would sign a fee for ccxt.
         exchange.fetchBalance, exchange.fetchOrders = reads.balance, reads.orders
         exchange.fetchMyTrades, exchange.fetchTrades = reads.fills, reads.trades
         exchange.fetchTicker = reads.ticker
@@ -151,9 +150,6 @@ class _Reads:
 
     def __init__(self, exchange: Exchange) -> None:
         self._exchange = exchange
-
-    async def nothing(self) -> None:
-        pass
 
     async def _ask(self, kind: str, **fields: object) -> Any:
         return await self._exchange.publicPostInfo({"type": kind, **fields})

@@ -139,6 +139,8 @@ async def instance(name, recorder):
     """As Deskwatch makes one, with keys and two made-up markets."""
     config = VenueConfig(f"ccxt:{name}", recorder.url)
     exchange = new_exchange(config, Credentials(**KEYS))
+    if name == "hyperliquid":  # Deskwatch gives it no key, but the guard must not rest on that.
+        exchange.privateKey = KEYS["private_key"]
     exchange.enableRateLimit = False
     exchange.set_markets(_markets())
     fetch = exchange.fetch2

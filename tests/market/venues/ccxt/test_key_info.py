@@ -1,4 +1,3 @@
-from datetime import UTC, datetime
 from types import SimpleNamespace
 
 import pytest
@@ -8,9 +7,6 @@ from market.venues.ccxt.adapter import CcxtAdapter
 from market.venues.ccxt.key_info import read_key_info
 from market.venues.ccxt.library import new_exchange
 from market.venues.errors import Rejected
-
-# The private key 1, and the address that follows from it.
-PRIVATE_KEY, ITS_ADDRESS = f"0x{1:064x}", "0x7e5f4552091a69125d5dfcb7b8c2659029395bdf"
 
 
 @pytest.mark.parametrize("face", ["binance", "bybit", "okx"])
@@ -75,12 +71,6 @@ async def test_bitgets_rights_never_count_as_safe(method, row, can_withdraw):
     assert info == KeyInfo(can_withdraw=can_withdraw, account_id="5")
 
 
-async def test_on_hyperliquid_it_depends_on_whose_key_it_is():
-    def read(wallet, key):
-        agents = {"publicPostInfo": [{"address": ITS_ADDRESS, "validUntil": 1_800_000_000_000}]}
-        return read_key_info(answering("hyperliquid", agents, walletAddress=wallet, privateKey=key))
-
-    watching, agent = await read("0xab", ""), await read("0xab", PRIVATE_KEY)
-    assert (watching.can_withdraw, watching.can_trade) == (False, False)
-    assert (agent.can_withdraw, agent.expires_at) == (None, datetime(2027, 1, 15, 8, tzinfo=UTC))
-    assert (await read(ITS_ADDRESS.upper(), PRIVATE_KEY)).can_withdraw
+async def test_a_hyperliquid_address_can_do_nothing_and_names_its_account():
+    info = await read_key_info(answering("hyperliquid", {}, walletAddress="0xAB"))
+    assert (info.can_withdraw, info.can_trade, info.account_id) == (False, False, "0xab")

@@ -34,7 +34,10 @@ def play(stack, connect, monkeypatch):
             "kucoin": {"": {"code": "200000", "data": []}},
             "gate": {"": []},
         }.get(server.id, {})
-        server.answers["/bullet-public"] = {"data": {"token": "t", "instanceServers": [socket]}}
+        server.answers["/bullet-public"] = {
+            "code": "200000",
+            "data": {"token": "t", "instanceServers": [socket]},
+        }
         server.answers |= recorded["rest"]
         server.answers["/api/v2/symbols"] = recorded["rest"].get("/api/v1/symbols")  # Since moved.
         adapter = connect(recorded["kind"], server.url)
