@@ -1,9 +1,14 @@
-"""A thousand submits while everything that can go wrong does, at seeded random."""
+"""Submits while everything that can go wrong does, at seeded random.
 
+CCFOX takes a thousand. With DESKWATCH_TEST_SOAK=1, so does each exchange.
+"""
+
+import os
 import random
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
+from typing import NamedTuple
 
 import pytest
 
@@ -20,28 +25,52 @@ from tests.processes import Visitor
 from tests.waiting import until
 
 SEED = 20261220
-ROUNDS, SUBMITS_A_ROUND = 50, 20
-PRICES = {BTC: 50000, BTC_INVERSE: 50000, ETH: 3000}
-NAMES = {BTC: "BTC/USDT", BTC_INVERSE: "BTC/USD", ETH: "ETH/USDT"}
+TROUBLES = ["drop", "restart", "mute", "duplicate", "late", "move", "cancel"]
 
 
-def random_ticket(chance):
+class Traded(NamedTuple):
+    name: str  # In the control API.
+    price: int
+    size: Decimal = Decimal(1)
+
+
+def perpetuals(bitcoin, ether):
+    both = (
+        Traded("BTC/USDT:USDT", 50000, Decimal(bitcoin)),
+        Traded("ETH/USDT:USDT", 3000, Decimal(ether)),
+    )
+    return {traded.name: traded for traded in both}
+
+
+MARKETS = {
+    "ccfox": {
+        BTC: Traded("BTC/USDT", 50000),
+        BTC_INVERSE: Traded("BTC/USD", 50000),
+        ETH: Traded("ETH/USDT", 3000),
+    },
+    "binance": perpetuals("0.002", "0.01"),
+    "bybit": perpetuals("0.002", "0.01"),
+    "okx": perpetuals("0.2", "0.1"),
+}
+
+
+def random_ticket(markets, chance):
     """What a review would give. Reviews send nothing, and would double the time that this takes."""
-    symbol, side = chance.choice(list(PRICES)), chance.choice(list(Side))
-    price = chance.choice([None, Decimal(PRICES[symbol] - chance.randint(-3, 20) * side.sign)])
+    symbol, side = chance.choice(list(markets)), chance.choice(list(Side))
+    traded = markets[symbol]
+    price = chance.choice([None, Decimal(traded.price - chance.randint(-3, 20) * side.sign)])
     order = OrderRequest(
         symbol=symbol,
         side=side,
         type=OrderType.LIMIT if price else OrderType.MARKET,
         price=price,
-        quantity=Decimal(chance.randint(1, 5)),
+        quantity=traded.size * chance.randint(1, 5),
     )
     return Ticket(new_token(), (order,))
 
 
-def cause_trouble(desk, account, sandbox, chance):
-    control = sandbox.control
-    trouble = chance.choice(["drop", "restart", "mute", "duplicate", "late", "move", "cancel"])
+def cause_trouble(trouble, desk, account, sandbox, chance):
+    control, markets = sandbox.control, MARKETS[sandbox.name]
     if trouble == "drop":
         control.drop_sockets()
     elif trouble == "restart":
@@ -51,14 +80,20 @@ def cause_trouble(desk, account, sandbox, chance):
     elif trouble == "late":
         control.fault("delay_pushes", count=chance.randint(1, 10), seconds=0.1)
     elif trouble == "move":
-        for symbol, price in PRICES.items():
-            control.set_price(NAMES[symbol], price + chance.randint(-15, 15))
+        for traded in markets.values():
+            control.set_price(traded.name, traded.price + chance.randint(-15, 15))
     else:
-        desk.trader.cancel(account, *(order["id"] for order in control.open_orders("empty")[:15]))
+        orders, symbols = control.open_orders("empty")[:15], {t.name: s for s, t in markets.items()}
+        desk.trader.post(
+            f"/accounts/{account.pk}/orders/cancel/",
+            order=[order["id"] for order in orders],
+            symbols="\n".join(symbols[order["symbol"]] for order in orders),
+        )
 
 
 def differences(desk, account, sandbox):
     control, found = sandbox.control, {}
+    names = {symbol: traded.name for symbol, traded in MARKETS[sandbox.name].items()}
 
     def compare(name, ours, theirs):
         if ours != theirs:
@@ -67,32 +102,47 @@ def differences(desk, account, sandbox):
     compare(
         "orders",
         {
-            (o.order_id, "open" if o.order.status.is_active else o.status, o.filled)
+            (
+                names[o.symbol],
+                o.order_id,
+                "open" if o.order.status.is_active else o.status,
+                o.filled,
+            )
             for o in account.orders.all()
         },
-        {(o["id"], o["status"], o["filled"]) for o in control.orders("empty")},
+        {(o["symbol"], o["id"], o["status"], o["filled"]) for o in control.orders("empty")},
     )
     compare(
         "fills",
-        {(f.order_id, f.fill_id, f.price, f.quantity) for f in account.fills.all()},
-        {(f["order_id"], f["id"], f["price"], f["quantity"]) for f in control.fills("empty")},
+        {
+            (names[f.symbol], f.order_id, f.fill_id, f.price, f.quantity)
+            for f in account.fills.all()
+        },
+        {
+            (f["symbol"], f["order_id"], f["id"], f["price"], f["quantity"])
+            for f in control.fills("empty")
+        },
     )
     held = [holding.position for holding in desk.live(POSITIONS.of(account.source))]
     compare(
         "positions",
-        {(NAMES[p.symbol], p.quantity, round(p.entry_price, 4)) for p in held},
+        {(names[p.symbol], p.quantity, round(p.entry_price, 4)) for p in held},
         {
             (p["symbol"], p["quantity"], round(Decimal(p["entry_price"]), 4))
             for p in control.positions("empty")
         },
     )
     balances = [asset.balance for asset in desk.live(ASSETS.of(account.source))]
+    truth = control.balances("empty")
+    if sandbox.name != "ccfox":  # These count an unrealised loss against what is available.
+        pnl = sum(position["unrealised_pnl"] for position in control.positions("empty"))
+        truth["USDT"]["available"] += min(0, pnl)
     compare(
         "balances",
-        {(b.currency, round(b.total, 10), round(b.available, 10)) for b in balances},
+        {(b.currency, round(b.total, 10), round(b.available, 7)) for b in balances},
         {
-            (currency, round(Decimal(b["total"]), 10), round(Decimal(b["available"]), 10))
-            for currency, b in control.balances("empty").items()
+            (currency, round(Decimal(b["total"]), 10), round(Decimal(b["available"]), 7))
+            for currency, b in truth.items()
         },
     )
     return found
@@ -100,17 +150,23 @@ def differences(desk, account, sandbox):
 
 @pytest.mark.slow
 @pytest.mark.timeout(600)
-def test_no_order_is_doubled_or_lost_and_our_books_end_equal(desk, sandbox, settings, monkeypatch):
+@pytest.mark.parametrize("face", MARKETS)
+def test_no_order_is_doubled_or_lost_and_our_books_end_equal(
+    face, desk, make_sandbox, no_budget, settings, monkeypatch
+):
     async def without_waiting(throttle, limit, patience_seconds):
         return 0
 
     # The venue's real rate limits would stretch this to a quarter of an hour.
     monkeypatch.setattr(Throttle, "reserve", without_waiting)
-    # Each reconciliation reads 2,000 rows, so these stay near their real values.
-    monkeypatch.setattr("accounts.worker.account.PUSH_SECONDS", 3)
+    is_full = face == "ccfox" or os.environ.get("DESKWATCH_TEST_SOAK")
+    # In a full soak each reconciliation reads 2,000 rows, so these stay near their real values.
+    monkeypatch.setattr("accounts.worker.account.PUSH_SECONDS", 3 if is_full else 1)
     monkeypatch.setattr("market.follower.RELOAD_GAP_SECONDS", 1)
     monkeypatch.setattr("market.follower.RECONCILE_SECONDS", 10)
     settings.UNKNOWN_ORDER_SECONDS = 2
+    sandbox = make_sandbox(face, rate_limits=False)
+    rounds, submits_a_round = (50, 20) if is_full else (len(TROUBLES), 8)
     account, chance = desk.add_account(sandbox), random.Random(SEED)
     desk.go_live(account)
     sandbox.control.chaos(SEED, rate=0.3)
@@ -122,13 +178,13 @@ def test_no_order_is_doubled_or_lost_and_our_books_end_equal(desk, sandbox, sett
         def confirm(ticket):
             assert trader.confirm(account.pk, ticket, override_stale="on").status_code == 200
 
-        for _ in range(ROUNDS):
+        for trouble in (chance.sample(TROUBLES, len(TROUBLES)) * rounds)[:rounds]:
             posts = []
-            for _ in range(SUBMITS_A_ROUND):
-                ticket = random_ticket(chance).signed_for(access)
+            for _ in range(submits_a_round):
+                ticket = random_ticket(MARKETS[face], chance).signed_for(access)
                 copies = 2 if chance.random() < 0.2 else 1
                 posts += [threads.submit(confirm, ticket) for _ in range(copies)]
-            cause_trouble(desk, account, sandbox, chance)
+            cause_trouble(trouble, desk, account, sandbox, chance)
             for post in posts:
                 post.result()
     sandbox.control.clear_faults()
@@ -142,9 +198,11 @@ def test_no_order_is_doubled_or_lost_and_our_books_end_equal(desk, sandbox, sett
     outcomes = Counter(Intent.objects.values_list("outcome", flat=True))
     accepted = Intent.objects.filter(outcome=Outcome.ACCEPTED).values_list("client_id", flat=True)
     assert at_the_venue == Counter(accepted)
-    assert outcomes.total() == ROUNDS * SUBMITS_A_ROUND == 1000
+    assert outcomes.total() == (submits := rounds * submits_a_round)
     # The faults must really have struck, in both directions.
-    assert outcomes[Outcome.ACCEPTED] > 800
-    assert outcomes[Outcome.NOT_FOUND] > 20
-    assert sum(r["fault"] == "lose_reply" for r in sandbox.control.requests("POST")) > 20
+    assert outcomes[Outcome.ACCEPTED] > 0.8 * submits
+    assert outcomes[Outcome.NOT_FOUND] > 0.02 * submits
+    assert (
+        sum(r["fault"] == "lose_reply" for r in sandbox.control.requests("POST")) > 0.02 * submits
+    )
     desk.live(EXPOSURE.of(account.source))

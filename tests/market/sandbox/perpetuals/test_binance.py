@@ -16,7 +16,7 @@ def events(socket, name):
     return [message for message in socket.drain() if message["e"] == name]
 
 
-def test_weight_is_the_addresss_and_asking_on_after_a_429_brings_ever_longer_bans(binance):
+def test_weight_is_the_addresss_and_asking_on_after_a_429_brings_a_ban(binance):
     control = binance.sandbox.control
     control.set_options(weight_limit=100, weight_seconds=AGES, ban_after=3)
     used = [
