@@ -1,6 +1,6 @@
 """Figures at their instrument's precision. What is unknown is a dash, never a zero."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
 from decimal import Decimal
 from functools import lru_cache
 
@@ -137,6 +137,17 @@ def when(moment: datetime | None, style: str = "short") -> SafeString:
         f'<time datetime="{moment:%Y-%m-%dT%H:%M:%SZ}" class="{style}">'
         f"{moment:{_TIME_FORMATS[style]}}</time>"
     )
+
+
+@register.filter
+def duration(span: timedelta | None) -> str:
+    """In its two largest units: 3 h 20 min."""
+    if not isinstance(span, timedelta):
+        return UNKNOWN
+    minutes, seconds = divmod(span.seconds, 60)
+    parts = [(span.days, "d"), (minutes // 60, "h"), (minutes % 60, "min"), (seconds, "s")]
+    first = next((place for place, (count, _) in enumerate(parts) if count), 3)
+    return " ".join(f"{count} {unit}" for count, unit in parts[first : first + 2])
 
 
 @register.filter

@@ -14,6 +14,7 @@ urlpatterns = [
     path("", include("dashboard.overview.urls")),
     path("", include("dashboard.markets.urls")),
     path("", include("dashboard.boards.urls")),
+    path("", include("dashboard.pnl.urls")),
     path("", include("dashboard.records.urls")),
     path("", include("dashboard.alerts.urls")),
     path("", include("dashboard.people.urls")),

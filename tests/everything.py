@@ -76,6 +76,8 @@ def make_everything(desk, sandbox):
         needs_a_person=True,
         answered_at=order.time,
     )
+    trade = until(account.trades.first)
+    account.trades.update(note=MARKUP)
     seed_alerts(account)
     url = seal("json://127.0.0.1:1/hook")
     destination = Destination.objects.create(name=MARKUP, service="Webhook", sealed_url=url)
@@ -94,6 +96,7 @@ def make_everything(desk, sandbox):
         "intent_id": intent.pk,
         "key": board.key,
         "tile_id": board.tiles.first().pk,
+        "trade_id": trade.pk,
         "kind": "price",
         "rule_id": account.alert_rules.first().pk,
         "destination_id": destination.pk,

@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Callable
 from contextlib import ExitStack
 from datetime import UTC, datetime, timedelta
+from decimal import Decimal
 from functools import partial
 
 from accounts.connections import Connection
@@ -13,6 +14,7 @@ from accounts.equity.day import DayCounter
 from accounts.equity.history import Figures, Point
 from accounts.equity.summary import SUMMARY, Summary
 from accounts.equity.tally import Day, Tally, midnight
+from accounts.ledger.fixed_rates import fixed_rates
 from accounts.ledger.keeper import LedgerKeeper
 from accounts.topics import ASSETS, FILLS, NOTICES, POSITIONS
 from market.hub import hub
@@ -27,6 +29,7 @@ SNAPSHOT_EVERY = timedelta(minutes=1)
 # So that a new account has a chart to show soon.
 YOUNG_FOR, YOUNG_SNAPSHOT_EVERY = timedelta(minutes=30), timedelta(seconds=5)
 THIN_SECONDS = 3600
+FIXED_RATES_SECONDS = 10
 # Shorter breaks, such as a reconnection, are not gaps.
 SHORTEST_GAP = timedelta(seconds=10)
 # Just after a fill, the balance may show it and the position not yet, or the reverse.
@@ -66,6 +69,7 @@ async def _record(
         await asyncio.gather(
             repeat(publish, READ_SECONDS),
             repeat(recorder.read, READ_SECONDS),
+            repeat(recorder.read_fixed_rates, FIXED_RATES_SECONDS),
             repeat(thin, THIN_SECONDS),
         )
 
@@ -89,6 +93,10 @@ class _Recorder:
         self._latest: Point | None = None
         self._stored: Point | None = None
         self._stored_day: datetime | None = None
+        self._fixed_rates: dict[str, Decimal] = {}
+
+    async def read_fixed_rates(self) -> None:
+        self._fixed_rates = await in_database(fixed_rates)
 
     def _status(self) -> Status:
         return worst([self._assets.snapshot.status, self._positions.snapshot.status])
@@ -114,6 +122,7 @@ class _Recorder:
             traded=tuple(self._counter.tally.pnl) if self._counter.tally else (),
             latest=self._latest if is_current else None,
             recorded_at=self._stored.time if self._stored else None,
+            fixed_rates=self._fixed_rates,
         )
         return Snapshot(self._status(), brief)
 

@@ -51,6 +51,7 @@ class Summary(Struct, frozen=True):
     traded: tuple[str, ...]  # Currencies that the history has PnL in.
     latest: Point | None  # Where the history's chart ends.
     recorded_at: datetime | None
+    fixed_rates: dict[str, Decimal] = {}  # Here, since panels are drawn without the database.
 
 
 SUMMARY = TopicKind[Summary]("summary", Summary, gap_seconds=1)

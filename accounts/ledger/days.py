@@ -39,3 +39,7 @@ def day_start() -> DayStart:
 def set_day_start(start: DayStart) -> None:
     """Each account's worker notices, and adds its days up again."""
     TeamDay(pk=1, hour=start.hour, zone=start.zone).save()
+
+
+def days_from(first: date, last: date) -> list[date]:
+    return [first + number * ONE_DAY for number in range((last - first).days + 1)]

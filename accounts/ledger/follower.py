@@ -63,8 +63,10 @@ class LedgerFollower:
         """Say whether there are new books to read."""
         is_news = news != self._news
         if is_news or self.has_old_fills:
+            had_old_fills = self.has_old_fills  # More may be stored while these are taken.
             await self._take_fills(reading)
-            self._news, self.has_old_fills, self._is_checked = news, False, False
+            self._news, self._is_checked = news, False
+            self.has_old_fills &= not had_old_fills
         if is_news:
             self._rereads = 0
         is_sweep = time.monotonic() > self._sweep_at

@@ -68,7 +68,7 @@ def _entries(
         yield entry("fee", EntryKind.FEE, fee, fill.fee_currency or settle)
 
 
-def _in_order(records: QuerySet[FillRecord]) -> list[Fill]:
+def in_order(records: QuerySet[FillRecord]) -> list[Fill]:
     """Of fills in the same instant, ids that are numbers tell the order."""
     fills = [record.fill for record in records.order_by("-time", "-id")[:MOST_FILLS_REPLAYED]]
     fills.reverse()
@@ -112,7 +112,7 @@ class FillReader:
             row = saved.get(symbol) or SavedInventory(account_id=self.account_id, symbol=symbol)
             fills = stored.filter(symbol=symbol, id__lte=last_fill)
             unseen = fills.filter(id__gt=row.last_fill or 0)
-            new = _in_order(unseen) if symbol in newest else []
+            new = in_order(unseen) if symbol in newest else []
             if instrument := instruments.get(symbol):
                 inventory = self._follow(instrument, kept.get(symbol), new, fills, held[symbol])
                 written = json.encode(inventory).decode()
@@ -141,7 +141,7 @@ class FillReader:
         if inventory and new and inventory.until and new[0].time < inventory.until:
             flat_at = inventory.flat_at
             is_late = flat_at is not None and new[0].time > flat_at
-            fills = _in_order(stored.filter(time__gt=flat_at) if is_late else stored)
+            fills = in_order(stored.filter(time__gt=flat_at) if is_late else stored)
             inventory, replacing_from = (
                 Inventory(flat_at=flat_at if is_late else None),
                 fills[0].time,

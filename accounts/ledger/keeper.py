@@ -22,6 +22,7 @@ from accounts.ledger.follower import (
     LedgerFollower,
 )
 from accounts.ledger.models import LedgerState
+from accounts.ledger.past_openings import estimate_openings
 from accounts.ledger.sources import Sources
 from market.loop import in_database
 from market.tasks import repeat
@@ -31,7 +32,7 @@ from market.venues.errors import ClockSkew, Rejected, Throttled, VenueError
 from market.venues.ledger import LedgerTerms
 
 GATHER_SECONDS = 0.2
-BACKFILL_RETRY_SECONDS = 30.0
+BACKFILL_RETRY_SECONDS = 3.0
 
 
 def _news_in(reading: Reading) -> object:
@@ -148,7 +149,7 @@ class LedgerKeeper:
             self._woken.set()
 
         with at_priority(Priority.BACKFILL):
-            pending, pause = [read_entries, read_fills], BACKFILL_RETRY_SECONDS
+            pending, pause = [read_fills, read_entries], BACKFILL_RETRY_SECONDS
             while pending:
                 for read in list(pending):
                     try:
@@ -159,3 +160,9 @@ class LedgerKeeper:
                             await in_database(setup.note_failure, self._account_id, str(error))
                 await asyncio.sleep(pause if pending else 0)
                 pause = min(2 * pause, SWEEP_SECONDS)
+        estimated_by = None
+        while True:
+            if not follower.has_old_fills and estimated_by != sources.start:
+                estimated_by = sources.start
+                await estimate_openings(self._account_id, self._connection, estimated_by)
+            await asyncio.sleep(IDLE_SECONDS if estimated_by else GATHER_SECONDS)

@@ -13,6 +13,7 @@ from accounts.ledger.days import DayStart
 from accounts.ledger.inventory import Trip, rounded
 from accounts.ledger.models import ClosedTrade, Entry
 from accounts.ledger.store import ROWS_PER_WRITE, writing
+from accounts.models import OrderRecord
 from market.types import Fill, Instrument, OrderKey
 from market.venues.ledger import EntryKind
 
@@ -41,6 +42,12 @@ def save(
         batch = ended[first : first + ROWS_PER_WRITE]
         names = traders.placed_by(account_id, [trip.order_id for trip, _ in batch])
         trades = [_record(account_id, instrument, trip, fill, names) for trip, fill in batch]
+        # Some venues tell of a liquidation only on its order.
+        orders = OrderRecord.objects.filter(account=account_id, symbol=symbol, is_liquidation=True)
+        closers = [fill.order_id for _, fill in batch]
+        forced = set(orders.filter(order_id__in=closers).values_list("order_id", flat=True))
+        for trade, order_id in zip(trades, closers, strict=True):
+            trade.was_liquidated |= order_id in forced
         _add_costs(account_id, symbol, trades)
         with writing(account_id):
             ClosedTrade.objects.bulk_create(

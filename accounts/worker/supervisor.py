@@ -9,6 +9,7 @@ from django.conf import settings
 
 from accounts.connections import Connection
 from accounts.models import Account
+from accounts.pnl.upkeep import keep_up
 from accounts.topics import NUDGE_GROUP
 from accounts.worker.job import Job
 from accounts.worker.leases import RENEW_SECONDS, SharedLeases, SoleLeases
@@ -65,6 +66,7 @@ class Supervisor:
                 tasks.create_task(repeat(self._renew, 0))
                 tasks.create_task(repeat(self._guard, GUARD_SECONDS))
                 tasks.create_task(repeat(prune, PRUNE_SECONDS))
+                tasks.create_task(keep_up())
         finally:
             await stop(*self._tasks.values())
             await finish_queries(LEAVE_SECONDS)

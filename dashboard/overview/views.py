@@ -10,6 +10,7 @@ from accounts.equity import history
 from accounts.models import Role
 from dashboard.desk.places import public_venues
 from dashboard.live.first_load import render_panels
+from dashboard.overview.team_views import TEAM_SPANS
 from dashboard.panels.overview import DEFAULT_SPAN, SPANS
 from dashboard.panels.ref import PanelRef
 from dashboard.web import Request, for_account
@@ -24,8 +25,8 @@ LONGEST_CURRENCY = 40
 def overview(request: Request) -> HttpResponse:
     user, mine = request.user, accesses(request.user)
     if not mine:
-        context = {"venues": public_venues(), "has_venues": Venue.objects.exists()}
-        return render(request, "overview/empty.html", context)
+        venues = {"venues": public_venues(), "has_venues": Venue.objects.exists()}
+        return render(request, "overview/empty.html", venues)
     charted = user.last_account_id if user.last_account_id in mine else next(iter(mine))
     refs = [
         PanelRef("overview", option=user.currency),
@@ -33,7 +34,12 @@ def overview(request: Request) -> HttpResponse:
         PanelRef("equity", account=charted, option=user.currency),
     ]
     panels = render_panels(user, refs, WAIT_SECONDS)
-    context = {ref.kind: panel for ref, panel in zip(refs, panels, strict=True)}
+    kinds = {"play" if each.account.venue.is_play_money else "real" for each in mine.values()}
+    context = {
+        **{ref.kind: panel for ref, panel in zip(refs, panels, strict=True)},
+        "kinds_of_money": sorted(kinds, reverse=True),
+        "team_spans": TEAM_SPANS,
+    }
     return render(request, "overview/overview.html", context)
 
 

@@ -114,13 +114,13 @@ class BothFactorsForm(ProofForm):
 
 
 @cache
-def _zones() -> list[tuple[str, str]]:
+def zone_choices() -> list[tuple[str, str]]:
     names = sorted(name for name in available_timezones() if "/" in name and "Etc/" not in name)
     return [("", "The browser's"), *((name, name.replace("_", " ")) for name in ["UTC", *names])]
 
 
 class PreferencesForm(forms.ModelForm):  # type: ignore[type-arg]
-    time_zone = forms.ChoiceField(choices=_zones, required=False)
+    time_zone = forms.ChoiceField(choices=zone_choices, required=False)
     currency = forms.ChoiceField(
         choices=[(code, code) for code in CURRENCIES],
         help_text="For the value of assets, where a venue quotes a rate.",

@@ -88,6 +88,35 @@ FILL_COLUMNS: Columns = {
     "Order id": _stored("order_id"),
     "Fill id": _stored("fill_id"),
 }
+LEDGER_COLUMNS: Columns = {
+    **_ACCOUNT,
+    **_INSTRUMENT,
+    "Kind": _stored("kind"),
+    "Amount": _stored("amount"),
+    "Currency": _stored("currency"),
+    "Placed by": _stored("trader"),
+    "Order id": _stored("order_id"),
+    "From a fill": _stored("is_from_fill"),
+    "Venue's type": _stored("venue_type"),
+    "Entry id": _stored("key"),
+}
+TRADE_COLUMNS: Columns = {
+    **_ACCOUNT,
+    **_INSTRUMENT,
+    "Side": lambda row: "long" if row.record.is_long else "short",
+    "Opened (UTC)": _stored("opened_at"),
+    "Quantity": _stored("quantity"),
+    "Entry price": _stored("entry_price"),
+    "Exit price": _stored("exit_price"),
+    "Realised PnL": _stored("realised"),
+    "Costs": _stored("costs"),
+    "Result": _stored("result"),
+    "Currency": _stored("currency"),
+    "Lacks some fees": _stored("lacks_fees"),
+    "Liquidated": _stored("was_liquidated"),
+    "Opened by": _stored("opened_by"),
+    "Note": _stored("note"),
+}
 NOTICE_COLUMNS: Columns = {
     **_ACCOUNT,
     **_INSTRUMENT,
@@ -107,7 +136,7 @@ AUDIT_COLUMNS: Columns = {
 }
 
 
-def _lines(rows: Iterable[Iterable[Any]]) -> str:
+def lines(rows: Iterable[Iterable[Any]]) -> str:
     text = io.StringIO()
     csv.writer(text).writerows(map(cell, row) for row in rows)
     return text.getvalue()
@@ -126,8 +155,8 @@ async def stream(asked: RecordFilter, selection: Selection, columns: Columns) ->
         if {account.pk for account in asked.chosen_accounts} - accesses(asked.user).keys():
             raise PermissionDenied("Access ended during the download.")
         batch = list(islice(keys, BATCH_ROWS))
-        return _lines(map(values, load_rows(asked, batch))) if batch else None
+        return lines(map(values, load_rows(asked, batch))) if batch else None
 
-    yield BYTE_ORDER_MARK + _lines([["Time (UTC)", f"Local time ({asked.zone.key})", *columns]])
-    while (lines := await in_database(next_lines)) is not None:
-        yield lines
+    yield BYTE_ORDER_MARK + lines([["Time (UTC)", f"Local time ({asked.zone.key})", *columns]])
+    while (text := await in_database(next_lines)) is not None:
+        yield text

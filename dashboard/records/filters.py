@@ -1,7 +1,7 @@
 """What a person asked to see, and the index ranges that hold it."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 from datetime import date, datetime, time, timedelta
 from functools import cached_property
@@ -30,15 +30,29 @@ def choice(label: str, values: Iterable[str], **options: Any) -> ChoiceFilter:
     return ChoiceFilter(label=label, choices=choices, empty_label="Any", **options)
 
 
-def _day(label: str) -> DateFilter:
-    return DateFilter(
+def day_field(label: str) -> forms.DateField:
+    return forms.DateField(
         label=label,
-        method="left_to_selection",
+        required=False,
         widget=forms.DateInput(attrs={"type": "date"}),
         input_formats=["%Y-%m-%d"],
         error_messages={"invalid": "Give a date as year-month-day, such as 2026-01-31."},
         validators=[MinValueValidator(FIRST_DAY), MaxValueValidator(LAST_DAY)],
     )
+
+
+def _day(label: str) -> DateFilter:
+    day = DateFilter(label=label, method="left_to_selection")
+    day.field_class = lambda **options: day_field(label)
+    return day
+
+
+def account_labels(accounts: Collection[Account]) -> dict[str, str]:
+    """By id as text. Two owners may have given their accounts one name."""
+    names = [account.name for account in accounts]
+    return {
+        str(a.pk): f"{a.name} ({a.owner})" if names.count(a.name) > 1 else a.name for a in accounts
+    }
 
 
 def _zone(*names: str) -> ZoneInfo:
@@ -60,7 +74,8 @@ class RecordFilter(FilterSet):  # type: ignore[misc]
         super().__init__(query, self.model._default_manager.all())
         self.user = user
         self.zone = _zone(user.time_zone, query.get("tz", ""))
-        self.accounts = {pk: access.account for pk, access in accesses(user).items()}
+        self.accesses = accesses(user)
+        self.accounts = {pk: access.account for pk, access in self.accesses.items()}
         self.ticked = set(filter(None, map(str.strip, query.getlist("account"))))
         if self.ticked - self.account_choices.keys():
             raise Http404("No such account.")
@@ -68,12 +83,7 @@ class RecordFilter(FilterSet):  # type: ignore[misc]
 
     @cached_property
     def account_choices(self) -> dict[str, str]:
-        """Labels by value. Two owners may have given their accounts one name."""
-        names = [account.name for account in self.accounts.values()]
-        return {
-            str(pk): f"{a.name} ({a.owner})" if names.count(a.name) > 1 else a.name
-            for pk, a in self.accounts.items()
-        }
+        return account_labels(self.accounts.values())
 
     def includes(self, account: int | str) -> bool:
         return not self.ticked or str(account) in self.ticked

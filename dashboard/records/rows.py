@@ -1,7 +1,7 @@
 """Stored records with the account and instrument that a page or an export names them by."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -41,6 +41,12 @@ def load_rows(asked: RecordFilter, keys: Sequence[Key]) -> list[Row]:
             Row(r, accounts.get(r.account_number), names.get(str(r.account_number), ""))
             for r in records
         ]
+    return named_rows(records, accounts, names)
+
+
+def named_rows(
+    records: Sequence[Any], accounts: Mapping[int, Account], names: Mapping[str, str]
+) -> list[Row]:
     sources = {pk: account.market_source for pk, account in accounts.items()}
     symbols = defaultdict(set)
     for record in records:

@@ -1,4 +1,4 @@
-"""The lists of orders, fills, notices and audit entries, and their exports."""
+"""The lists of orders, fills, trades, ledger entries, notices and audits, and their exports."""
 
 from dataclasses import dataclass
 from datetime import timedelta
@@ -14,6 +14,7 @@ from django.views.decorators.http import require_GET
 from dashboard.records import export
 from dashboard.records.audit import AuditFilter
 from dashboard.records.filters import FillFilter, NoticeFilter, OrderFilter, RecordFilter
+from dashboard.records.ledger import LedgerFilter, TradeFilter
 from dashboard.records.paging import Key, Selection
 from dashboard.records.rows import load_rows
 from dashboard.web import Request
@@ -32,6 +33,8 @@ class Register:
 HISTORY = (
     Register("orders", "history/", OrderFilter, export.ORDER_COLUMNS),
     Register("fills", "history/fills/", FillFilter, export.FILL_COLUMNS),
+    Register("trades", "history/trades/", TradeFilter, export.TRADE_COLUMNS),
+    Register("ledger", "history/ledger/", LedgerFilter, export.LEDGER_COLUMNS),
     Register("notices", "history/notices/", NoticeFilter, export.NOTICE_COLUMNS),
 )
 AUDIT = Register("audit", "audit/", AuditFilter, export.AUDIT_COLUMNS)

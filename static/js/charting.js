@@ -3,6 +3,17 @@ import { localTime } from "./time.js";
 
 export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 
+export const tint = (name, alpha) => colour(name).slice(0, 7) + alpha;
+
+export const decimalsOf = (currency) => (/USD|^(EUR|GBP|JPY|CN[YH]|HKD|SGD|KRW|INR|CHF|AUD|CAD)$/.test(currency) ? 2 : 6);
+
+// A brief figure, for an axis, has no trailing zeros.
+export function moneyFormat(currency, { isBrief = false, ...options } = {}) {
+  const digits = decimalsOf(currency);
+  const { format } = new Intl.NumberFormat("en-US", { minimumFractionDigits: isBrief ? 0 : digits, maximumFractionDigits: digits, signDisplay: "negative", ...options });
+  return format;
+}
+
 const stamp = (time) => localTime(new Date(time * 1000));
 // By the library's kinds of tick: year, month, day, time, time with seconds.
 const TICK_PARTS = [[0, 4], [0, 7], [5, 10], [11, 16], [11, 19]];
@@ -38,7 +49,7 @@ function timeScaleInMyZone(library) {
 
 const charts = new Map();
 
-export async function makeChart(container) {
+export async function makeChart(container, { inMyZone = true } = {}) {
   // A board replaces its panels when it is edited, and a wall stays open for days.
   for (const [element, old] of charts) {
     if (!element.isConnected && charts.delete(element)) old.remove();
@@ -46,7 +57,7 @@ export async function makeChart(container) {
   const library = await (loading ??= loadLibrary());
   const { fontFamily } = getComputedStyle(container);
   const line = { color: colour("line") };
-  const chart = library.createChartEx(container, timeScaleInMyZone(library), {
+  const chart = library.createChartEx(container, inMyZone ? timeScaleInMyZone(library) : new (library.defaultHorzScaleBehavior())(), {
     autoSize: true,
     // The library's logo needs an inline style, so each chart credits it with a plain link.
     layout: { background: { color: "transparent" }, textColor: colour("muted"), fontSize: 11, fontFamily, attributionLogo: false },

@@ -1,5 +1,5 @@
 // Draws each equity panel: recorded points are fetched, and the moving one comes with the panel.
-import { colour, makeChart } from "./charting.js";
+import { colour, decimalsOf, makeChart, moneyFormat, tint } from "./charting.js";
 import { serverNow } from "./socket.js";
 import { localTime } from "./time.js";
 
@@ -10,7 +10,6 @@ const CLEAR = "transparent";
 const NO_LINE = { color: CLEAR, topLineColor: CLEAR, bottomLineColor: CLEAR, topFillColor1: CLEAR, topFillColor2: CLEAR, bottomFillColor1: CLEAR, bottomFillColor2: CLEAR };
 
 const charts = new WeakMap();
-const tint = (name, alpha) => colour(name).slice(0, 7) + alpha;
 
 // Null if a part is unknown. Currencies without a factor are not in the sum, and go in `leftOut`.
 function valueOf(amounts, factors, leftOut) {
@@ -127,12 +126,9 @@ class EquityChart {
   }
 
   drawLines() {
-    const digits = /USD|^(EUR|GBP|JPY|CN[YH]|HKD|SGD|KRW|INR|CHF|AUD|CAD)$/.test(this.panel.dataset.currency) ? 2 : 6;
-    const style = { minimumFractionDigits: digits, maximumFractionDigits: digits };
-    this.formats = {
-      equity: new Intl.NumberFormat("en-US", style).format,
-      pnl: new Intl.NumberFormat("en-US", { ...style, signDisplay: "exceptZero" }).format,
-    };
+    const { currency } = this.panel.dataset;
+    const digits = decimalsOf(currency);
+    this.formats = { equity: moneyFormat(currency), pnl: moneyFormat(currency, { signDisplay: "exceptZero" }) };
     this.slots = this.points.length ? inSlots(this.points, Math.max(serverNow(), this.points.at(-1).time)) : [];
     const joiners = { equity: (a, b) => a.run === b.run, pnl: (a, b) => a.run === b.run && a.misses === b.misses };
     for (const [name, series] of Object.entries(this.series)) {

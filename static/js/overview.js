@@ -1,5 +1,6 @@
 // Keeps each account's own state honest between frames, and when the server goes quiet.
 import "./equity.js";
+import "./team_equity.js";
 import { serverNow } from "./socket.js";
 import { ageInWords } from "./time.js";
 

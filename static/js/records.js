@@ -25,3 +25,6 @@ form.addEventListener("change", nameTickedAccounts);
 form.addEventListener("formdata", ({ formData }) => {
   for (const [name, value] of [...formData]) if (!value) formData.delete(name);
 });
+
+// A saved note comes back by itself, and a refused one in its dialog.
+document.addEventListener("htmx:oobAfterSwap", ({ target }) => target.id.startsWith("note-") && document.getElementById("dialog").close());

@@ -10,7 +10,7 @@ import resource
 import sys
 import time
 
-from tests.bench import browser, budget, fanout, history, ingest, market, trading
+from tests.bench import browser, budget, fanout, history, ingest, market, pnl, trading
 from tests.bench.measuring import Invalid, busy_seconds, own_seconds
 from tests.needs import ROOT
 
@@ -23,6 +23,7 @@ BENCHMARKS = {
     "orders": trading.orders,
     "ingest": ingest.xt,
     "history": history.history,
+    "pnl": pnl.pnl,
     "capacity": market.capacity,
     "accounts": trading.accounts,
     "longport": ingest.longport,
@@ -42,6 +43,7 @@ TARGETS = {
     "order_overhead_p50_ms": ("<=", 20),
     "ingest_vs_floor": ("<=", 2),
     "history_page_ms": ("<=", 100),
+    "pnl_page_ms": ("<=", 300),
     **{f"{face}_cold_percent": ("<", 100) for face in FACES},
     **{f"{face}_idle_percent": ("<", 50) for face in FACES},
 }

@@ -38,10 +38,10 @@ class Rig:
         self.cleanup.callback(process.kill)
         return process
 
-    def call(self, function, **arguments):
-        """Run a function of `population` on the data folder."""
-        code = "import json; from tests.bench import population; "
-        code += f"print(json.dumps(population.{function}(**{arguments!r})))"
+    def call(self, function, module="population", **arguments):
+        """Run a function of a module here on the data folder."""
+        code = f"import json; from tests.bench import {module}; "
+        code += f"print(json.dumps({module}.{function}(**{arguments!r})))"
         process = self.start("manage", "shell", "--no-imports", "-c", code)
         check(process.finish(300) == 0, f"{function} failed: {process.output}")
         return json.loads(process.output.splitlines()[-1])

@@ -30,6 +30,8 @@ WHO_MAY = [
         """overview last-desk market-desk market-instruments accounts add-account markets my-desk
         favourite boards board-instruments wall-worker board board-tiles wall copy-board
         records-orders export-orders records-fills export-fills records-notices export-notices
+        records-ledger export-ledger records-trades export-trades pnl export-pnl pnl-settings
+        team-equity
         records-audit export-audit alerts status login-code me set-preferences change-password
         log-out-elsewhere enrol""",
     ),
@@ -38,6 +40,7 @@ WHO_MAY = [
         TRADERS,
         """review-order size-order confirm amend-order cancel-orders review-cancels dismiss-unknown
         close-position flatten change-margin batch batch-template halt acknowledge
+        note-trade
         add-alert edit-alert switch-alert remove-alert""",
     ),
     (
@@ -45,13 +48,14 @@ WHO_MAY = [
         """account rename-account replace-keys pause-account confirm-address remove-account set-mode
         accept-withdrawal
         set-limits venue-profile post-signal share-account choose-destinations
+        set-daily-summary
         edit-board describe-board delete-board add-panel change-panel remove-panel""",
     ),
     (
         ADMIN,
         """venues add-venue edit-venue remove-venue people invite require-second-factor revoke-link
         change-person issue-reset destinations add-destination deliveries edit-destination
-        test-destination remove-destination""",
+        set-day-start set-fixed-rate test-destination remove-destination""",
     ),
     # These need a token or a second factor, which nobody here has. Their own tests supply them.
     (set(), "metrics recovery-codes remove-second-factor"),

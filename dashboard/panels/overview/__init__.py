@@ -7,9 +7,10 @@ from decimal import Decimal
 from msgspec import json
 
 from accounts.equity.summary import SUMMARY
+from accounts.pnl.rates import DOLLAR, Quoter
 from dashboard.panels.account import NEAR_LIQUIDATION
 from dashboard.panels.base import Context, PanelKind, Scope, Snapshots, Topics, Variant
-from dashboard.panels.overview.rates import DOLLAR, Quoter, RateBook
+from dashboard.panels.overview.rates import RateBook
 from dashboard.panels.overview.totals import Group, Totals, exposures
 from dashboard.panels.ref import Market, PanelRef
 from market.topics import RATES, worst
@@ -39,12 +40,18 @@ def _topics(variant: Variant) -> Topics:
 
 
 def _quoters(variant: Variant, snapshots: Snapshots, *, even_stale: bool = False) -> list[Quoter]:
-    return [
+    summaries = [snapshots[seat.source] for seat in variant.seats]
+    # Every account tells the same fixed rates, but one that is stale may tell old ones.
+    told = [
+        each.data for each in sorted(summaries, key=lambda s: not s.status.is_live) if each.data
+    ]
+    venues = [
         Quoter(market.source, market.name, market.is_play_money, quoted.data)
         for market in _rated_markets(variant)
         if (quoted := snapshots[f"rates-{market.source}"]).data
         and (quoted.status.is_live or even_stale)
     ]
+    return [*venues, Quoter.fixed(told[0].fixed_rates if told else {})]
 
 
 def _across_accounts(variant: Variant, snapshots: Snapshots) -> Context:

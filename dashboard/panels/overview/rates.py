@@ -1,7 +1,6 @@
 """Values amounts in one currency, and remembers which rates it took and from whom."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
 from html import escape
@@ -9,33 +8,10 @@ from html import escape
 from django.utils.safestring import SafeString, mark_safe
 from django.utils.text import Truncator
 
+from accounts.pnl.rates import RateTable
 from dashboard.figures import gain, money, trend
-from market.conversion import rate
-from market.types import Rates
 
-DOLLAR = "USD"
 MOST_UNRATED_SHOWN = 3
-
-
-@dataclass(frozen=True)
-class Quoter:
-    """A venue with rates."""
-
-    source: str
-    name: str
-    is_play_money: bool
-    rates: Rates
-
-
-@dataclass(frozen=True, order=True)
-class Quote:
-    quoted_by: str
-    currency: str
-    rate: Decimal
-
-    @property
-    def figure(self) -> str:
-        return f"{self.rate:,.{max(2, 5 - self.rate.adjusted())}f}"
 
 
 @dataclass
@@ -78,40 +54,7 @@ class Worth:
         self.unknown |= other.unknown
 
 
-class RateBook:
-    """For accounts of one kind of money. Play rates never value real money."""
-
-    def __init__(self, into: str, quoters: Iterable[Quoter], is_play_money: bool) -> None:
-        self.into = into
-        allowed = [quoter for quoter in quoters if is_play_money or not quoter.is_play_money]
-        self._quoters = sorted(allowed, key=lambda quoter: not quoter.is_play_money)
-        self._quotes: dict[str, dict[str, Quote | None]] = defaultdict(dict)
-
-    @property
-    def used(self) -> list[Quote]:
-        quotes = {quote for taken in self._quotes.values() for quote in taken.values() if quote}
-        return sorted(quote for quote in quotes if quote.currency != self.into)
-
-    def quote(self, currency: str, own_source: str) -> Quote | None:
-        """From the account's own venue if it can be, else from the first that has it."""
-        taken = self._quotes[own_source]
-        if currency not in taken:
-            taken[currency] = self._find(currency, own_source)
-        return taken[currency]
-
-    def _find(self, currency: str, own_source: str) -> Quote | None:
-        if currency == self.into:
-            return Quote("", currency, Decimal(1))
-        quoters = sorted(self._quoters, key=lambda quoter: quoter.source != own_source)
-        factor, names = Decimal(1), dict[str, None]()
-        for start, end in ((currency, DOLLAR), (DOLLAR, self.into)):
-            if start != end:
-                quoter = next((each for each in quoters if rate(start, end, each.rates)), None)
-                if quoter is None or (leg := rate(start, end, quoter.rates)) is None:
-                    return None
-                factor, names[quoter.name] = factor * leg, None
-        return Quote(" and ".join(names), currency, factor)
-
+class RateBook(RateTable):
     def worth(self, amounts: Mapping[str, Decimal | None], own_source: str) -> Worth:
         worth = Worth(self.into)
         for currency, amount in amounts.items():

@@ -74,6 +74,8 @@ class Totals:
         self.without_today = [row.seat.name for row in live if row.today is None]
         days = [row.day for row in live if row.today and row.day]
         self.has_short_days = any(day.is_short for day in days)
+        self.day_began = max((day.start for day in days), default=None)
+        self.lacks_costs = any(day.lacks_costs for day in days)
         self.lacks_fees = any(day.lacks_fees for day in days)
 
 
