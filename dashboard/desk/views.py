@@ -18,6 +18,7 @@ from dashboard.panels.ref import PanelRef
 from dashboard.trading.forms import PERCENTS, OrderForm
 from dashboard.web import Request, for_account
 from market.models import Listing, Venue
+from market.outages import unless_full
 from market.types import Instrument
 from market.venues.base import Feature
 
@@ -62,7 +63,8 @@ def _remember(user: User, where: Account | Venue, instrument: Instrument | None)
     symbols = user.last_symbols | ({market_source(where): instrument.symbol} if instrument else {})
     account_id = where.pk if isinstance(where, Account) else user.last_account_id
     if (symbols, account_id) != (user.last_symbols, user.last_account_id):
-        User.objects.filter(pk=user.pk).update(last_symbols=symbols, last_account=account_id)
+        with unless_full():
+            User.objects.filter(pk=user.pk).update(last_symbols=symbols, last_account=account_id)
 
 
 def _refs(request: Request, where: Account | Venue, symbol: str) -> list[PanelRef]:

@@ -55,6 +55,8 @@ def test_while_no_file_can_be_written_alerts_leave_and_a_halt_fails_loudly(
         assert heard(3)[2] == "Venue notice"
         health = owner.get("/healthz")
         assert health.status_code == 503 and "refuses writes" in health.text
+        for page in (f"/desk/{account}/", "/status/"):
+            assert owner.get(page).status_code == 200
         halt = owner.send_form(f"/accounts/{account}/halt/")
         assert halt.status_code == 503
         assert "do not take the account for halted. The database is full" in text_of(halt.text)
