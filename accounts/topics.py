@@ -37,6 +37,7 @@ class Unconfirmed(Struct, frozen=True):
 class ActiveOrders(Struct, frozen=True):
     rows: tuple[OrderRow, ...]
     unconfirmed: tuple[Unconfirmed, ...]
+    is_flattening: bool = False
 
 
 class NoticeRow(Struct, frozen=True):
@@ -71,7 +72,8 @@ def split_working(orders: Iterable[Order]) -> tuple[tuple[Working, ...], tuple[W
     working: list[Working] = []
     protective: list[Working] = []
     for order in orders:
-        is_protective = order.closing and order.type not in (OrderType.LIMIT, OrderType.MARKET)
+        is_plain = order.type in (OrderType.LIMIT, OrderType.MARKET) or order.is_triggered
+        is_protective = bool(order.closing) and not is_plain
         (protective if is_protective else working).append(
             Working(
                 order.symbol,

@@ -7,12 +7,16 @@ from functools import lru_cache
 from django import template
 from django.utils.safestring import SafeString, mark_safe
 
+from accounts.stops.cover import can_be_amended
+from accounts.stops.held import is_held
 from dashboard.memo import memo
 from market.decimals import plain
 from market.types import Instrument, InstrumentKind, Order, coin_of
 
 register = template.Library()
 register.tag(memo)
+register.filter(can_be_amended)
+register.filter(is_held)
 
 UNKNOWN = "—"
 COIN_DECIMALS = 6
@@ -152,6 +156,8 @@ def duration(span: timedelta | None) -> str:
 
 @register.filter
 def status_words(order: Order) -> str:
+    if order.is_triggered and order.status == "ended":
+        return "Triggered"
     if order.status == "cancelled" and order.filled:
         return "Rest cancelled"
     return {"partial": "Part filled", "open": "Open"}.get(order.status, order.status.capitalize())

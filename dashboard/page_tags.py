@@ -4,6 +4,7 @@ from django import template
 from django.utils.html import format_html
 from django.utils.safestring import SafeString
 
+from accounts.access import accesses
 from dashboard.live.first_load import render_panels
 from dashboard.panels.ref import PanelRef
 
@@ -23,3 +24,8 @@ def nav_link(context: Any, section: str, label: str) -> SafeString:
     return format_html(
         '<a href="{}" aria-current="{}">{}</a>', section, "page" if is_here else "false", label
     )
+
+
+@register.simple_tag(takes_context=True)
+def may_trade_any(context: Any) -> bool:
+    return any(access.can_trade for access in accesses(context["request"].user).values())

@@ -3,6 +3,8 @@ from django.urls import include, path
 from django.views.decorators.http import require_safe
 from django.views.generic import RedirectView
 
+from dashboard.trading import halt_views
+
 # Browsers ask for this now and then, whatever icon a page names.
 _favicon = login_not_required(require_safe(RedirectView.as_view(url="/static/icon.svg")))
 
@@ -10,6 +12,12 @@ urlpatterns = [
     path("favicon.ico", _favicon, name="favicon"),
     path("", include("dashboard.desk.urls")),
     path("accounts/<int:account_id>/", include("dashboard.trading.urls")),
+    path("stop-everything/", halt_views.stop_everything, name="stop-everything"),
+    path(
+        "stop-everything/progress/",
+        halt_views.stop_everything_progress,
+        name="stop-everything-progress",
+    ),
     path("", include("dashboard.keys.urls")),
     path("", include("dashboard.overview.urls")),
     path("", include("dashboard.markets.urls")),

@@ -43,6 +43,7 @@ class Intent(models.Model):
     trigger = AmountField(null=True)
     trail_percent = AmountField(null=True)
     stop_loss = AmountField(null=True)
+    terms = models.JSONField(default=dict)  # Those that an order in its place has to keep.
     description = models.TextField()
     is_amendment = models.BooleanField(default=False)
 

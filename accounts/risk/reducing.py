@@ -7,7 +7,7 @@ from accounts.risk.facts import Facts, OrderChange
 from accounts.risk.verdict import Denied
 from accounts.topics import Working
 from market.decimals import plain
-from market.types import OrderRequest, Side
+from market.types import OrderRequest, OrderType, Side
 
 REDUCE_ONLY = "This account is reduce-only: an order must close a position."
 
@@ -48,8 +48,9 @@ def _rivals(facts: Facts, change: OrderChange) -> list[Working]:
     request = change.request
     orders = working_on(facts, request.symbol, request.side)
     if request.type.is_conditional:
-        # An aim takes its other orders away as this one fills.
-        return [] if change.is_exit else orders
+        # An aim takes its other orders away as this one fills. A target is held by Deskwatch,
+        # which sells only what is left when it fires.
+        return [] if change.is_exit or request.type is OrderType.TAKE_PROFIT else orders
     return [each for each in orders if not each.is_conditional]
 
 

@@ -1,12 +1,10 @@
 """The one path that every order takes: access, validate, limits, store, send, store, audit."""
 
-import asyncio
 import logging
 import uuid
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
-from functools import partial
 from itertools import groupby
 
 from django.core.exceptions import PermissionDenied
@@ -18,25 +16,35 @@ from msgspec import structs
 
 from accounts import locks
 from accounts.access import Access, require
-from accounts.connections import ask_venue
-from accounts.models import Account, Intent, Outcome, Role
-from accounts.models.intent import LONGEST_SEND
+from accounts.models import Account, Aim, AimKind, Intent, Outcome, Role
 from accounts.risk.facts import OrderChange
-from accounts.risk.verdict import Denied, Verdict
+from accounts.risk.verdict import Denied, Verdict, WouldTrigger
+from accounts.stops import held, protecting
+from accounts.stops.terms import Cover, as_json
 from accounts.topics import nudge
 from accounts.trading.gathering import gather
 from accounts.trading.limits import Limits
 from accounts.trading.reading import Reading
 from accounts.trading.results import Result, outcome_of
+from accounts.trading.sending import send
 from accounts.trading.validation import describe, problems, trigger_sources
 from market.decimals import plain
-from market.types import Instrument, Order, OrderRequest
-from market.venues.base import Adapter, Feature
-from market.venues.errors import OutcomeUnknown, VenueError
+from market.types import Instrument, Order, OrderRequest, OrderType
+from market.venues.base import Feature
+from market.venues.errors import VenueError
 
 logger = logging.getLogger(__name__)
 
 NO_DATABASE = "The database cannot be reached, so this attempt was not sent."
+KEPT_TERMS = (
+    "margin_mode",
+    "leverage",
+    "post_only",
+    "time_in_force",
+    "outside_hours",
+    "stop_loss",
+    "take_profit",
+)
 
 
 @dataclass(frozen=True)
@@ -50,6 +58,10 @@ class Submission:
     is_exit: bool = False
     beyond_distance: bool = False  # The person chose to let this exit fill past the distance limit.
     reviewed_price: Decimal | None = None  # The average that a market order's review showed.
+    aim: Aim | None = None  # That it is a step of.
+    cover: Cover | None = None  # For a stop or target, if not simply its own quantity.
+    hold: bool = False  # Have Deskwatch hold it even though the venue could.
+    replaces: bool = False  # Amend a stop by placing a new one, even though the venue could.
 
     @property
     def description(self) -> str:
@@ -119,10 +131,16 @@ class _Stored:
     verdict: Verdict | None = None  # None if an earlier submit stored it.
 
     @property
+    def is_to_be_sent(self) -> bool:
+        return self.verdict is not None and self.intent.outcome == Outcome.UNKNOWN
+
+    @property
     def request(self) -> OrderRequest:
         """As it goes to the venue."""
         request = (self.verdict and self.verdict.bounded) or self.submission.request
-        return structs.replace(request, client_id=self.intent.client_id)
+        return structs.replace(
+            request, closing=self.intent.closing, client_id=self.intent.client_id
+        )
 
     @property
     def result(self) -> Result:
@@ -146,11 +164,14 @@ def _submit_chunk(access: Access, chunk: Sequence[Submission]) -> list[Result]:
     except DatabaseError:
         logger.exception("An order could not be stored, and was not sent")
         return [Result(each.description, Outcome.DENIED, NO_DATABASE) for each in chunk]
-    if sending := [each for each in stored if each.verdict and not each.verdict.denial]:
-        exposure = reading.exposure.data
+    if sending := [each for each in stored if each.is_to_be_sent]:
+        exposure, first = reading.exposure.data, sending[0]
         offset = exposure.clock_offset_seconds if exposure else None
-        for each, answer in zip(sending, _send(account, sending, offset), strict=True):
+        amends = first.submission.amends if first.intent.is_amendment else None
+        answers = send(account, [each.request for each in sending], amends, offset)
+        for each, answer in zip(sending, answers, strict=True):
             _store_answer(each.intent, answer)
+    if any(each.verdict and not each.verdict.denial for each in stored):
         nudge(account)
     return [each.result for each in stored]
 
@@ -175,7 +196,19 @@ def _store_intents(
 def _store_intent(
     access: Access, account: Account, submission: Submission, verdict: Verdict
 ) -> _Stored:
-    request, denial = verdict.bounded or submission.request, verdict.denial
+    request, old = verdict.bounded or submission.request, submission.amends
+    if (
+        submission.aim
+        and submission.is_exit
+        and isinstance(verdict.denial, WouldTrigger)
+        and not old
+    ):
+        # The price has passed a stop that was due, and no venue takes that. Held, it fires at once.
+        verdict, submission = replace(verdict, denial=None), replace(submission, hold=True)
+    if request.type.is_conditional and verdict.only_reduces:
+        request = structs.replace(request, closing=True)
+    denial = verdict.denial
+    in_place = old if old and not _is_replaced(account, submission) else None
     intent = Intent.objects.create(
         token=submission.token,
         client_id=uuid.uuid4().hex,
@@ -191,13 +224,49 @@ def _store_intent(
         trail_percent=request.trail_percent,
         stop_loss=request.stop_loss,
         description=submission.description + ("" if denial else _terms(submission, request)),
-        is_amendment=submission.amends is not None,
-        order_id=submission.amends.id if submission.amends else "",
+        terms={n: as_json(v) for n in KEPT_TERMS if (v := getattr(submission.request, n))},
+        aim=submission.aim,
+        is_amendment=in_place is not None,
+        order_id=in_place.id if in_place else "",
         outcome=Outcome.DENIED if denial else Outcome.UNKNOWN,
         detail=str(denial or ""),
     )
-    intent.audit("" if denial else "sent")
+    if not denial:
+        _store_aims(intent, submission, request)
+    intent.audit("sent" if intent.outcome == Outcome.UNKNOWN else "")
     return _Stored(submission, intent, verdict)
+
+
+def _is_replaced(account: Account, submission: Submission) -> bool:
+    """Whether a stop is amended by placing a new one, after which its aim cancels the old."""
+    old, features = submission.amends, account.venue.capabilities.features
+    if not (old and old.type.is_conditional and old.closing) or held.is_held(old):
+        return False
+    is_fixed = Feature.AMEND_TRIGGER not in features or old.type is OrderType.TRAILING
+    # Only where both are reduce-only is it harmless that two rest for a moment.
+    return submission.instrument.kind.is_derivative and (submission.replaces or is_fixed)
+
+
+def _store_aims(intent: Intent, submission: Submission, request: OrderRequest) -> None:
+    """In the intent's own transaction, so that no crash parts an order from what must follow it."""
+    account, old, instrument = intent.account, submission.amends, submission.instrument
+    if request.type.is_conditional and request.closing and not submission.aim:
+        intent.aim = protecting.protect(intent, request, submission.cover, old)
+    if old and held.is_held(old):
+        is_done = held.amend(account.pk, old, request)
+        intent.outcome = Outcome.ACCEPTED if is_done else Outcome.DENIED
+        intent.detail = "" if is_done else held.HAS_FIRED
+    elif not old and (
+        submission.hold or held.must_be_held(request, instrument, account.venue.capabilities)
+    ):
+        intent.order_id = held.hold(intent, _with_source(account, request, instrument))
+        intent.outcome, intent.detail = Outcome.ACCEPTED, held.HELD
+    elif not old:
+        protecting.bracket(intent, request)
+    if intent.outcome != Outcome.UNKNOWN:
+        intent.answered_at = intent.created_at
+    if intent.answered_at or intent.aim != submission.aim:
+        intent.save()
 
 
 def _terms(submission: Submission, sent: OrderRequest) -> str:
@@ -215,12 +284,9 @@ def _terms(submission: Submission, sent: OrderRequest) -> str:
 def _verdict(account: Account, submission: Submission, limits: Limits) -> Verdict:
     if obstacle := _obstacle(account, submission):
         return Verdict(Denied(obstacle))
-    request, instrument = submission.request, submission.instrument
-    if request.type.is_conditional and request.trigger_source is None:
-        sources = trigger_sources(request.type, instrument, account.venue.capabilities)
-        request = structs.replace(request, trigger_source=next(iter(sources), None))
+    instrument = submission.instrument
     change = OrderChange(
-        request,
+        _with_source(account, submission.request, instrument),
         instrument,
         replacing=submission.amends,
         override_stale=submission.override_stale,
@@ -228,63 +294,38 @@ def _verdict(account: Account, submission: Submission, limits: Limits) -> Verdic
         beyond_distance=submission.beyond_distance,
         reviewed_price=submission.reviewed_price,
     )
-    return limits.judge(change)
+    verdict = limits.judge(change)
+    adds_risk = verdict.may_pass and not verdict.only_reduces
+    if adds_risk and account.aims.active(AimKind.FLATTEN).exists():
+        return Verdict(Denied("A Flatten is under way, and would undo this order."))
+    return verdict
+
+
+def _with_source(account: Account, request: OrderRequest, instrument: Instrument) -> OrderRequest:
+    if not request.type.is_conditional or request.trigger_source:
+        return request
+    sources = trigger_sources(request.type, instrument, account.venue.capabilities)
+    return structs.replace(request, trigger_source=next(iter(sources), None))
+
+
+def can_amend_in_one_step(account: Account, submission: Submission) -> bool:
+    old, features = submission.amends, account.venue.capabilities.features
+    assert old
+    needed = Feature.AMEND_TRIGGER if old.type.is_conditional else Feature.AMEND
+    return needed in features or held.is_held(old) or _is_replaced(account, submission)
 
 
 def _obstacle(account: Account, submission: Submission) -> str:
     """Why it cannot be sent at all, whatever the limits."""
     request, instrument = submission.request, submission.instrument
-    capabilities, needed = account.venue.capabilities, Feature.TRADE
-    if submission.amends:
-        needed = Feature.AMEND_TRIGGER if submission.amends.type.is_conditional else Feature.AMEND
-    if needed not in capabilities.features:
+    capabilities = account.venue.capabilities
+    if Feature.TRADE not in capabilities.features or (
+        submission.amends and not can_amend_in_one_step(account, submission)
+    ):
         return "This venue does not offer that."
-    if request.type.is_conditional and not capabilities.holds(request.type, instrument.kind):
-        return "This venue does not hold such an order."
+    if submission.aim and not account.aims.active().filter(pk=submission.aim.pk).exists():
+        return "What it was a step of has ended."
     return account.idle_reason or " ".join(problems(request, instrument, capabilities).values())
-
-
-def _send(
-    account: Account, sending: Sequence[_Stored], clock_offset: float | None
-) -> Sequence[str | VenueError]:
-    requests, amends = [each.request for each in sending], sending[0].submission.amends
-    try:
-        return ask_venue(account, partial(_call, requests, amends, clock_offset))
-    except VenueError as error:
-        return [error] * len(sending)
-    except Exception:
-        logger.exception("Sending an order failed unexpectedly")
-        return [OutcomeUnknown("Something failed while the order was being sent.")] * len(sending)
-
-
-async def _call(
-    requests: Sequence[OrderRequest], amends: Order | None, offset: float | None, adapter: Adapter
-) -> Sequence[str | VenueError]:
-    if adapter.clock.offset_seconds is None:
-        adapter.clock.offset_seconds = offset  # Measured by a worker in another process.
-    try:
-        async with asyncio.timeout(LONGEST_SEND.total_seconds()):
-            return await _write(requests, amends, adapter)
-    except TimeoutError:
-        raise OutcomeUnknown("The venue took too long to answer.") from None
-
-
-async def _write(
-    requests: Sequence[OrderRequest], amends: Order | None, adapter: Adapter
-) -> Sequence[str | VenueError]:
-    if amends and amends.type.is_conditional:
-        await adapter.amend_trigger(amends, requests[0])
-        return [amends.id]
-    if amends:
-        await adapter.amend(amends, requests[0].quantity, requests[0].price)
-        return [amends.id]
-    if len(requests) == 1:
-        return [await adapter.place(requests[0])]
-    answers = await adapter.place_many(requests)
-    if len(answers) != len(requests):
-        raise OutcomeUnknown("The venue's reply does not account for every order.")
-    # A batch's reply can be a bare "received" that covers refused orders too.
-    return [answer or OutcomeUnknown("The venue's reply does not say.") for answer in answers]
 
 
 def _store_answer(intent: Intent, answer: str | VenueError) -> None:

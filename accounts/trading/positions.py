@@ -14,7 +14,7 @@ from accounts.trading.gathering import gather_for_margin
 from accounts.trading.limits import Limits
 from accounts.trading.reading import Reading
 from accounts.trading.results import Result
-from accounts.trading.validation import round_down
+from accounts.trading.validation import largest_quantity, round_down
 from market.decimals import plain
 from market.types import (
     AccountPart,
@@ -44,12 +44,19 @@ def closing_orders(position: Position, instrument: Instrument) -> list[OrderRequ
     """Market orders for all of it: several if it exceeds the largest order, and one for any odd
     lot, so that what the venue cannot take is refused by name and does not hold up the rest."""
     left = round_down(abs(position.quantity), instrument.lot)
-    sizes = [odd] if (odd := abs(position.quantity) - left) else []
-    largest = round_down(instrument.max_quantity or left, instrument.lot) or left
+    odd, largest = abs(position.quantity) - left, largest_market_order(instrument) or left
+    sizes = []
     while left:
-        sizes.insert(0, min(left, largest))
-        left -= sizes[0]
-    return [closing_order(position, size, None) for size in sizes]
+        sizes.append(min(left, largest))
+        left -= sizes[-1]
+    if len(sizes) > 1 and (short := (instrument.min_quantity or 0) - sizes[-1]) > 0:
+        sizes[-2:] = sizes[-2] - short, sizes[-1] + short
+    return [closing_order(position, size, None) for size in (*sizes, odd) if size]
+
+
+def largest_market_order(instrument: Instrument) -> Decimal | None:
+    largest = largest_quantity(OrderType.MARKET, instrument)
+    return largest and round_down(largest, instrument.lot)
 
 
 def with_position_margin(

@@ -1,5 +1,6 @@
 """The published state that an order is judged against."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
@@ -9,11 +10,11 @@ from msgspec import structs
 
 from accounts.models import Account
 from accounts.risk.facts import Holdings
-from accounts.topics import EXPOSURE, Exposure
+from accounts.topics import EXPOSURE, Exposure, split_working
 from market.hub import hub
 from market.loop import on_loop
 from market.topics import TICKER, Snapshot, Topic
-from market.types import Book, Instrument, Position, Rates, Side, Ticker
+from market.types import Book, Instrument, Order, Position, Rates, Side, Ticker
 
 WAIT_SECONDS = 3
 
@@ -74,10 +75,16 @@ class Reading:
             any(w.is_resting for w in self.exposure.data.working) if self.exposure.data else False
         )
 
-    def as_if_cancelled(self) -> "Reading":
+    def as_if_cancelled(self, orders: Iterable[Order] | None = None) -> "Reading":
+        """Without these orders, or by default without any that rest."""
+        gone = None if orders is None else split_working(orders)[0]
+
         def cleared(exposure: Exposure | None) -> Exposure | None:
             if exposure is None:
                 return None
+            if gone is not None:
+                left = Counter(exposure.working) - Counter(gone)
+                return structs.replace(exposure, working=tuple(left.elements()))
             working = tuple(each for each in exposure.working if not each.is_resting)
             return structs.replace(exposure, working=working, protective=())
 

@@ -165,13 +165,16 @@ class AccountWorker:
             self._should_write.set()
         self._take(standing)
         self.follower.known_symbols |= standing.awaited_symbols
+        self.follower.known_symbols |= {row.order.symbol for row in standing.held}
+        if standing.held and self._unknown_symbols():
+            self._should_look_up.set()
         if batch or standing.placed_by:
             self._publish(EXPOSURE)
         self._chase(standing.is_awaiting_news)
 
     def _take(self, standing: ledger.Standing) -> None:
         if self._views.take(standing):
-            self._publish(ORDERS, HISTORY, NOTICES)
+            self._publish(EXPOSURE, ORDERS, HISTORY, NOTICES)
 
     async def _write_one_by_one(self, batch: list[Finding], seen_at: datetime) -> ledger.Standing:
         """Keep one record that the database refuses from holding up all that follow it."""

@@ -10,6 +10,7 @@ from accounts.equity.recorder import record_equity
 from accounts.key_checks.daily import watch_key
 from accounts.topics import ACCOUNT_TOPICS
 from accounts.worker.account import AccountWorker
+from accounts.worker.pursuer import Pursuer
 from market.catalogue import Catalogue
 from market.feed import Feed
 from market.publisher import Publisher
@@ -24,6 +25,7 @@ class Job:
         self.connection = connection
         self.feed: Feed | None = None
         self.account: AccountWorker | None = None
+        self.pursuer = None if account_id is None else Pursuer(account_id, connection)
         self.idle_status: Status | None = None
         self.clock = Clock()
         self._account_id = account_id
@@ -32,6 +34,8 @@ class Job:
     async def run(self) -> None:
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self._follow_venue())
+            if self.pursuer:
+                tasks.create_task(self.pursuer.run())
             if self._account_id is not None:
                 tasks.create_task(watch_alerts(self._account_id, self.connection))
                 tasks.create_task(watch_key(self._account_id, self.connection))

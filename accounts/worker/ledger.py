@@ -9,8 +9,18 @@ from msgspec import structs
 
 from accounts import locks
 from accounts.ledger.coverage import note_search
-from accounts.models import Account, FillRecord, Intent, NoticeRecord, OrderRecord, Outcome
+from accounts.models import (
+    Account,
+    Aim,
+    AimKind,
+    FillRecord,
+    Intent,
+    NoticeRecord,
+    OrderRecord,
+    Outcome,
+)
 from accounts.notices import storable, store_notice, warn
+from accounts.stops.held import PREFIX, held_records
 from accounts.topics import NoticeRow, Notices, OrderRow, Unconfirmed
 from accounts.worker.settlement import match_intents, settle_unknown, unseen_intents
 from market.follower import Finding, Searched
@@ -45,10 +55,12 @@ class Standing:
     awaited_symbols: set[str]  # Of submits that the venue has yet to report.
     is_awaiting_news: bool
     notices: Notices
+    held: tuple[OrderRow, ...] = ()
+    is_flattening: bool = False
 
 
 def recall(account_id: int) -> Recalled:
-    orders = OrderRecord.objects.filter(account=account_id)
+    orders = OrderRecord.objects.filter(account=account_id).exclude(order_id__startswith=PREFIX)
     latest = orders.order_by("-time", "-id")[:HISTORY_ROWS]
     records = [*reversed(latest), *orders.filter(status__in=ACTIVE_STATUSES)]
     searched_until = Account.objects.get(pk=account_id).searched_until
@@ -143,10 +155,14 @@ def _standing(account_id: int, placed_by: ByOrder[str], awaited: Sequence[Intent
     unacknowledged = sum(not row.acknowledged_by for row in rows)
     if len(rows) == NOTICE_ROWS:
         unacknowledged = notices.filter(acknowledged_by="").count()
+    kinds = set(Aim.objects.active().filter(account=account_id).values_list("kind", flat=True))
+    held = held_records(account_id) if AimKind.HOLD in kinds else ()
     return Standing(
         placed_by,
         unconfirmed,
         {intent.symbol for intent in awaited},
         any(not intent.needs_a_person for intent in awaited),
         Notices(rows, unacknowledged),
+        tuple(OrderRow(record.order, record.placed_by) for record in held),
+        AimKind.FLATTEN in kinds,
     )

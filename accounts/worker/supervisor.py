@@ -146,8 +146,10 @@ class Supervisor:
                     job.feed.want(kind, symbol, option)
         elif message["type"] == "worker.left":
             self._should_renew.set()
-        elif (job := self.jobs.get(message["source"])) and job.account:
-            job.account.on_nudge(message["ending"], message["reload"])
+        elif (job := self.jobs.get(message["source"])) and job.pursuer:
+            job.pursuer.wake()
+            if job.account:
+                job.account.on_nudge(message["ending"], message["reload"])
 
 
 running: set[Supervisor] = set()

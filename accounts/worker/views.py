@@ -19,7 +19,6 @@ from accounts.topics import (
     Exposure,
     Notices,
     OrderRow,
-    Unconfirmed,
     Working,
     split_working,
 )
@@ -54,7 +53,7 @@ class AccountViews:
         self._follower = follower
         self._state = follower.state
         self._catalogue = catalogue
-        self._unconfirmed: tuple[Unconfirmed, ...] = ()
+        self._ours = ActiveOrders((), ())  # What only the database knows.
         self._notices = Notices()
         self._equity = EquityCheck()
 
@@ -71,8 +70,9 @@ class AccountViews:
 
     def take(self, standing: Standing) -> bool:
         """False if it tells nothing new."""
-        is_same = (self._unconfirmed, self._notices) == (standing.unconfirmed, standing.notices)
-        self._unconfirmed, self._notices = standing.unconfirmed, standing.notices
+        ours = ActiveOrders(standing.held, standing.unconfirmed, standing.is_flattening)
+        is_same = (self._ours, self._notices) == (ours, standing.notices)
+        self._ours, self._notices = ours, standing.notices
         if len(self.placed_by) > 2 * FINISHED_ORDERS_KEPT + len(self._state.active):
             for key in self.placed_by.by_key():
                 if not self._state.order(key):
@@ -137,10 +137,12 @@ class AccountViews:
         return tuple(OrderRow(order, self.placed_by.get(order.key, "")) for order in orders)
 
     def orders(self) -> Snapshot[ActiveOrders]:
-        orders = sorted(self._state.active.values(), key=_placed, reverse=True)
-        is_known = self._follower.is_loaded(AccountPart.ORDERS) or orders or self._unconfirmed
-        data = ActiveOrders(self._rows(orders), self._unconfirmed) if is_known else None
-        return self._snapshot(self._status(AccountPart.ORDERS), data, {o.symbol for o in orders})
+        rows = [*self._rows(self._state.active.values()), *self._ours.rows]
+        rows.sort(key=lambda row: _placed(row.order), reverse=True)
+        is_known = self._follower.is_loaded(AccountPart.ORDERS) or rows or self._ours.unconfirmed
+        data = structs.replace(self._ours, rows=tuple(rows)) if is_known else None
+        symbols = {row.order.symbol for row in rows}
+        return self._snapshot(self._status(AccountPart.ORDERS), data, symbols)
 
     def history(self) -> Snapshot[tuple[OrderRow, ...]]:
         orders = heapq.nlargest(HISTORY_ROWS, self._state.finished.values(), key=_placed)
@@ -165,7 +167,9 @@ class AccountViews:
         if not all(map(self._follower.is_loaded, parts)):
             return Snapshot(self._status(*parts))
         state = self._state
-        resting, protective = split_working(state.active.values())
+        # One that closes is cut to the position when it fires, and so takes nothing from others.
+        held = (row.order for row in self._ours.rows if not row.order.closing)
+        resting, protective = split_working([*state.active.values(), *held])
         wallet = {c: b.total for c, b in state.balances.items() if b.total is not None}
         exposure = Exposure(
             datetime.now(UTC),

@@ -2,34 +2,35 @@
 
 from django.http import Http404, HttpResponse
 from django.shortcuts import render
-from django.views.decorators.http import require_GET, require_POST
+from django.views.decorators.http import require_GET, require_http_methods, require_POST
+from django_htmx.http import trigger_client_event
 
 from accounts.access import Access
 from accounts.connections import ask_venue
 from accounts.instruments import UnknownInstrument, find_instrument
 from accounts.key_checks.report import KeyReport
-from accounts.models import Account, AuditEntry, Mode, Role
+from accounts.models import Mode, Role
+from accounts.trading import halting
 from accounts.trading.actions import act
 from accounts.trading.reading import Reading
 from dashboard.keys.forms import LimitsForm, SignalForm
 from dashboard.keys.views import saved
 from dashboard.trading.confirmation import results_reply
-from dashboard.web import Request, for_account, problems_reply, toast
+from dashboard.web import Request, dialog, for_account, problems_reply, toast
 from market.decimals import plain
 from market.types import Side
 from market.venues.base import Adapter
 from market.venues.errors import VenueError
 
 
-@require_POST
+@require_http_methods(["GET", "POST"])
 @for_account(Role.TRADER)
 def halt(request: Request, access: Access) -> HttpResponse:
-    """Never from monitor-only, where a halt would let cancels through."""
-    account = access.account
-    trading = Account.objects.filter(pk=account.pk, mode__in=[Mode.ACTIVE, Mode.REDUCE_ONLY])
-    if trading.update(mode=Mode.HALTED):
-        AuditEntry.objects.record(request.user, account, "set mode", Mode.HALTED.label)
-    return toast(request, f"{account} takes no new orders. Resting orders stay until cancelled.")
+    if request.method == "GET":
+        return dialog(request, "exits/halt.html", {"account": access.account})
+    halting.halt(access)
+    text = f"{access.account} takes no new orders. Resting orders stay until cancelled."
+    return trigger_client_event(toast(request, text), "deskwatch:done")
 
 
 @require_POST
@@ -41,8 +42,11 @@ def set_mode(request: Request, access: Access) -> HttpResponse:
     if request.POST["mode"] != Mode.MONITOR_ONLY and KeyReport.of(account).is_read_only:
         advice = "The key cannot trade. Give it that right at the venue, or make another, and then"
         return problems_reply(request, {"mode": [f"{advice} choose Try and save under Keys."]})
-    mode = account.mode = Mode(request.POST["mode"])
+    before, mode = account.mode, Mode(request.POST["mode"])
+    account.mode = mode
     account.save(update_fields=["mode"])
+    if mode == Mode.HALTED != before:
+        halting.announce_halt(access)
     return saved(request, account, "set mode", mode.label)
 
 

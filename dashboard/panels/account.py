@@ -7,6 +7,7 @@ from typing import Any
 from django.utils.safestring import SafeString, mark_safe
 from msgspec.structs import replace
 
+from accounts.stops.cover import awaits_trigger, protection_of
 from accounts.topics import ASSETS, FILLS, HISTORY, NOTICES, ORDERS, POSITIONS
 from dashboard.figures import change, gain, percent, price, trend
 from dashboard.panels.base import Context, PanelKind, Scope, Snapshots, Topics, Variant
@@ -56,7 +57,10 @@ def _liquidation_cell(holding: Holding, instrument: Instrument | None) -> SafeSt
 
 
 def _positions(variant: Variant, snapshots: Snapshots) -> Context:
-    held = snapshots["positions"]
+    held, active = snapshots["positions"], snapshots["orders"]
+    # The last that is known serves only while the whole panel says that it is stale.
+    is_known = active.data is not None and (active.status.is_live or not held.status.is_live)
+    waiting = [r.order for r in active.data.rows if awaits_trigger(r.order)] if active.data else []
     rows = []
     for holding in held.data or ():
         rank = holding.deleverage_rank
@@ -67,7 +71,8 @@ def _positions(variant: Variant, snapshots: Snapshots) -> Context:
         # The cells that a tick leaves alone are drawn from this, and so only once.
         terms = replace(position, mark_price=None, unrealised_pnl=None, liquidation_price=None)
         moving = _marked_cells(holding, instrument), _liquidation_cell(holding, instrument)
-        rows.append((holding, terms, instrument, lights, *moving))
+        protection = protection_of(position, waiting, instrument) if is_known else None
+        rows.append((holding, terms, instrument, lights, protection, *moving))
     margin_features = (Feature.SET_LEVERAGE, Feature.SET_MARGIN_MODE, Feature.ADJUST_MARGIN)
     return {
         "rows": rows,
@@ -82,7 +87,6 @@ def _orders(variant: Variant, snapshots: Snapshots) -> Context:
     rows = active.data.rows if active.data else ()
     return {
         "rows": _with_instruments(active, ((row.order.symbol, row) for row in rows)),
-        "can_amend": _offers(variant, Feature.AMEND),
     }
 
 
@@ -157,7 +161,7 @@ KINDS = (
         "positions",
         "Positions",
         Scope.ACCOUNT,
-        lambda v: {"positions": POSITIONS.of(v.seat.source)},
+        lambda v: {"positions": POSITIONS.of(v.seat.source), "orders": ORDERS.of(v.seat.source)},
         _positions,
         board_size=(12, 4),
     ),

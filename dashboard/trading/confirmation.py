@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from itertools import zip_longest
 
 from django.core.signing import BadSignature
-from django.http import HttpRequest, HttpResponse
+from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import render
 from django.views.decorators.http import require_POST
 from django_htmx.http import reswap, retarget, trigger_client_event
@@ -14,9 +14,11 @@ from msgspec import structs
 from accounts.access import Access
 from accounts.models import Outcome, Role
 from accounts.risk.verdict import NeedsOverride, PriceMoved
+from accounts.trading.amending import cancel_and_replace, replacement
+from accounts.trading.cancels import describe_order, known_orders
+from accounts.trading.closing import blocking, clear_the_way
 from accounts.trading.estimate import leverage_warning, price_at_once
 from accounts.trading.filled import with_fills
-from accounts.trading.flatten import flatten
 from accounts.trading.orders import (
     Submission,
     assess,
@@ -29,11 +31,12 @@ from accounts.trading.orders import (
 from accounts.trading.positions import with_position_margin
 from accounts.trading.reading import Reading
 from accounts.trading.results import Result
+from dashboard.trading.flatten_views import confirm_flatten
 from dashboard.trading.review_details import details, may_go_beyond
 from dashboard.trading.tickets import Ticket
 from dashboard.web import Request, dialog, for_account, problems_reply
 from market.models import Listing
-from market.types import OrderType
+from market.types import Order, OrderKey, OrderType
 
 
 def results_reply(request: HttpRequest, results: Sequence[Result], token: str = "") -> HttpResponse:
@@ -66,7 +69,9 @@ def _submissions(access: Access, ticket: Ticket, ticked: Mapping[str, object]) -
     instruments = Listing.objects.instruments(account.market_source, symbols)
     amends = None
     if ticket.amends:
-        amends = account.orders.get(order_id=ticket.amends, symbol=ticket.requests[0].symbol).order
+        key = OrderKey(ticket.requests[0].symbol, ticket.amends)
+        if (amends := known_orders(account, [key]).get(key)) is None:
+            raise Http404("No such order.")
     return [
         Submission(
             row_token(ticket.token, row),
@@ -76,6 +81,7 @@ def _submissions(access: Access, ticket: Ticket, ticked: Mapping[str, object]) -
             amends=amends,
             beyond_distance="beyond_distance" in ticked and each.type is OrderType.MARKET,
             reviewed_price=price,
+            cover=ticket.cover,
         )
         for row, (each, price) in enumerate(zip_longest(ticket.requests, ticket.prices))
     ]
@@ -100,11 +106,15 @@ def review(
     submissions = _submissions(access, ticket, {})
     if earlier := earlier_results(access, submissions):
         return results_reply(request, earlier, ticket.token)
-    reading = read_for(access, submissions)
-    after_cancels = reading.as_if_cancelled() if ticket.cancels_all_first else reading
-    verdicts = assess(access, submissions, after_cancels)
+    reading, cleared = read_for(access, submissions), list[Order]()
+    if ticket.amends and ticket.clears and (old := submissions[0].amends):
+        submissions, cleared = [replacement(submissions[0], old)], [old]
+    elif not (ticket.amends or labels):
+        cleared = blocking(account, submissions, reading)
+        ticket = structs.replace(ticket, clears=tuple(order.key for order in cleared))
+    verdicts = assess(access, submissions, reading.as_if_cancelled(cleared))
     denials = [None if verdict.may_pass else verdict.denial for verdict in verdicts]
-    is_single = len(submissions) == 1 and not (labels or ticket.cancels_all_first)
+    is_single = len(submissions) == 1 and not labels
     warnings = [leverage_warning(each.request, each.instrument, reading) for each in submissions]
     if is_single:
         warnings += verdicts[0].warnings
@@ -120,7 +130,7 @@ def review(
             for warning in verdict.warnings
         )
     prices = (price_at_once(each.request, each.instrument, reading) for each in submissions)
-    ticket = structs.replace(ticket, prices=() if ticket.cancels_all_first else tuple(prices))
+    ticket = structs.replace(ticket, prices=tuple(prices))
     context = {
         "title": title,
         "account": account,
@@ -131,8 +141,10 @@ def review(
             (v.denial for v in verdicts if isinstance(v.denial, NeedsOverride)), None
         ),
         "denied": sum(map(bool, denials)),
-        # Getting out of what can be got out of must not wait for what cannot.
-        "can_confirm": ticket.cancels_all_first or not any(denials),
+        "can_confirm": not any(denials),
+        "in_the_way": []
+        if ticket.amends
+        else [describe_order(o, submissions[0].instrument) for o in cleared],
         "ticket": ticket.signed_for(access),
     }
     if not is_single:
@@ -155,9 +167,12 @@ def confirm(request: Request, access: Access) -> HttpResponse:
         results = earlier_results(access, submissions)
         results = results or [Result("Nothing was sent", Outcome.DENIED, expired)]
     elif ticket.cancels_all_first:
-        results = flatten(access, ticket.token, submissions)
+        return confirm_flatten(request, access, ticket)
+    elif ticket.amends and ticket.clears:
+        results = cancel_and_replace(access, submissions[0])
     else:
-        results = with_fills(access.account, submissions, submit(access, submissions))
+        cancelled = clear_the_way(access, ticket.clears, submissions)
+        results = with_fills(access.account, submissions, submit(access, submissions)) + cancelled
     if len(results) == 1 and isinstance(moved := results[0].denial, PriceMoved):
         # Under a new token, so that a repeat of this confirm still sends nothing.
         again = structs.replace(ticket, token=new_token(), issued_at=time.time())

@@ -10,24 +10,24 @@ from accounts.instruments import UnknownInstrument, find_instrument
 from accounts.models import AuditEntry, Outcome, Role
 from accounts.topics import nudge
 from accounts.trading.cancels import (
+    cancel_all_but_stops,
     cancel_by_id,
     cancel_everything,
     describe_order,
-    recorded_orders,
+    protective_orders,
 )
 from accounts.trading.current import current_orders
 from accounts.trading.reading import Reading
 from accounts.trading.sizing import CannotSize, affordable, closable
 from accounts.trading.validation import problems, round_down
 from dashboard.trading.confirmation import results_reply, review
-from dashboard.trading.forms import AmendForm, OrderForm, SizeForm
+from dashboard.trading.forms import OrderForm, SizeForm
 from dashboard.trading.named_orders import named_orders
 from dashboard.trading.tickets import Ticket
 from dashboard.web import Request, dialog, for_account, problems_reply, toast
 from market.decimals import plain
 from market.models import Listing
-from market.state.by_order import AmbiguousOrder
-from market.types import Instrument, OrderRequest, Side
+from market.types import Instrument, Side
 
 MOST_CANCELS = 900  # Django refuses a form with over 1,000 fields.
 
@@ -81,7 +81,8 @@ def size_order(request: Request, access: Access) -> HttpResponse:
 def cancel_orders(request: Request, access: Access) -> HttpResponse:
     """One order goes at a click; several, or all, come here from `review_cancels`."""
     if "everything" in request.POST:
-        results = cancel_everything(access)
+        spares = "spare_stops" in request.POST
+        results = cancel_all_but_stops(access) if spares else cancel_everything(access)
     else:
         results = cancel_by_id(access, named_orders(request))
     return (
@@ -106,46 +107,16 @@ def review_cancels(request: Request, access: Access) -> HttpResponse:
     if len(orders) > MOST_CANCELS and not is_everything:
         return toast(request, f"That is over {MOST_CANCELS} orders. Use Cancel all.", "error")
     instruments = Listing.objects.instruments(account.market_source, (o.symbol for o in orders))
-    rows = [(order.id, describe_order(order, instruments.get(order.symbol))) for order in orders]
-    context = {"account": account, "rows": rows, "is_everything": is_everything}
+    stops = protective_orders(account, orders) if is_everything else []
+    rows = [(o.id, describe_order(o, instruments.get(o.symbol)), o in stops) for o in orders]
+    context = {
+        "account": account,
+        "rows": rows,
+        "is_everything": is_everything,
+        "stops": len(stops),
+    }
     context |= {"doubt": current.doubt, "symbols": "\n".join(o.symbol for o in orders)}
     return dialog(request, "trading/review_cancels.html", context)
-
-
-@require_http_methods(["GET", "POST"])
-@for_account(Role.TRADER)
-def amend_order(request: Request, access: Access) -> HttpResponse:
-    names = named_orders(request)[:1]
-    try:
-        order = recorded_orders(access.account, names)[names[0]]
-    except AmbiguousOrder as error:
-        return toast(request, str(error), "error")
-    except LookupError:
-        raise Http404("No such order.") from None
-    instrument = find_instrument(access.account, order.symbol)
-    if request.method == "GET":
-        form = AmendForm(initial={"price": order.price, "quantity": order.quantity})
-        title = f"Amend {describe_order(order, instrument)}"
-        context = {"account": access.account, "form": form, "title": title}
-        return dialog(request, "trading/amend.html", context)
-    form = AmendForm(request.POST)
-    if not form.is_valid():
-        return problems_reply(request, form.errors)
-    price, quantity = form.cleaned_data["price"], form.cleaned_data["quantity"]
-    if not order.status.is_active:
-        return problems_reply(request, {"": [f"This order is already {order.status}."]})
-    if (price, quantity) == (order.price, order.quantity):
-        return problems_reply(request, {"": ["Nothing was changed."]})
-    amended = OrderRequest(
-        symbol=order.symbol,
-        side=order.side,
-        type=order.type,
-        quantity=quantity,
-        price=price,
-        closing=bool(order.closing),
-    )
-    ticket = Ticket(form.cleaned_data["token"], (amended,), amends=order.id)
-    return review(request, access, ticket, "Confirm amendment")
 
 
 @require_http_methods(["GET", "POST"])

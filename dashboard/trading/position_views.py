@@ -4,17 +4,18 @@ from decimal import Decimal
 
 from django.core.cache import cache
 from django.http import HttpResponse
-from django.views.decorators.http import require_http_methods, require_POST
+from django.views.decorators.http import require_http_methods
 from django_htmx.http import trigger_client_event
+from msgspec import structs
 
 from accounts.access import Access
 from accounts.models import Outcome, Role
 from accounts.trading.current import current_positions
-from accounts.trading.orders import new_token
 from accounts.trading.positions import (
     adjust_margin,
     closing_order,
     closing_orders,
+    largest_market_order,
     position_name,
     set_margin,
 )
@@ -26,14 +27,13 @@ from dashboard.trading.order_views import named_instrument
 from dashboard.trading.tickets import Ticket
 from dashboard.web import Request, dialog, for_account, problems_reply, toast
 from market.decimals import plain
-from market.models import Listing
 from market.types import Instrument, MarginMode, OrderType, Position
 from market.venues.base import Feature
 
 TOKEN_SECONDS = 86400
 
 
-def _named_position(
+def named_position(
     request: Request, access: Access, instrument: Instrument
 ) -> tuple[Position | None, str]:
     """By direction, not by leg, so that a position that has flipped since is not the one meant.
@@ -54,7 +54,7 @@ def _named_position(
 @for_account(Role.TRADER)
 def close_position(request: Request, access: Access) -> HttpResponse:
     instrument = named_instrument(request, access)
-    position, absence = _named_position(request, access, instrument)
+    position, absence = named_position(request, access, instrument)
     if position is None:
         return toast(request, absence, "warning")
     if request.method == "GET":
@@ -69,40 +69,22 @@ def close_position(request: Request, access: Access) -> HttpResponse:
     form = PricedForm(request.POST)
     if not form.is_valid():
         return problems_reply(request, form.errors)
-    order = closing_order(position, form.cleaned_data["quantity"], form.cleaned_data["price"])
-    return review(request, access, Ticket(form.cleaned_data["token"], (order,)), "Confirm close")
-
-
-@require_POST
-@for_account(Role.TRADER)
-def flatten(request: Request, access: Access) -> HttpResponse:
-    held = current_positions(access.account)
-    positions = held.rows
-    source = access.account.market_source
-    instruments = Listing.objects.instruments(source, (p.symbol for p in positions))
-    notes = ["Every active order is cancelled first. Then each position is closed at market."]
-    notes += [
-        f"{p.symbol} is not listed by the venue and must be closed there."
-        for p in positions
-        if p.symbol not in instruments
-    ]
-    if held.doubt:
-        notes.append(f"These positions may be out of date, or incomplete. {held.doubt}")
-    orders = tuple(
-        order
-        for position in positions
-        if position.symbol in instruments
-        for order in closing_orders(position, instruments[position.symbol])
+    quantity, price = form.cleaned_data["quantity"], form.cleaned_data["price"]
+    orders = [closing_order(position, quantity, price)]
+    largest = largest_market_order(instrument)
+    if price is None and largest and largest < quantity <= abs(position.quantity):
+        part = structs.replace(position, quantity=quantity.copy_sign(position.quantity))
+        orders = closing_orders(part, instrument)
+    return review(
+        request, access, Ticket(form.cleaned_data["token"], tuple(orders)), "Confirm close"
     )
-    ticket = Ticket(new_token(), orders, cancels_all_first=True)
-    return review(request, access, ticket, "Flatten account", notes=notes)
 
 
 @require_http_methods(["GET", "POST"])
 @for_account(Role.TRADER)
 def change_margin(request: Request, access: Access) -> HttpResponse:
     instrument, capabilities = named_instrument(request, access), access.account.venue.capabilities
-    position, absence = _named_position(request, access, instrument)
+    position, absence = named_position(request, access, instrument)
     if position is None and "direction" in request.GET:
         return toast(request, absence, "warning")
     position = position or Position(symbol=instrument.symbol, quantity=Decimal(0))

@@ -7,6 +7,7 @@ from msgspec import structs
 from accounts.models import Account
 from accounts.risk.distance import walk
 from accounts.risk.verdict import BeyondDistance, Verdict
+from accounts.stops.held import is_held, must_be_held
 from accounts.trading.estimate import estimate
 from accounts.trading.orders import Submission
 from accounts.trading.outlook import outlook
@@ -17,8 +18,8 @@ from market.types import OrderType
 
 def may_go_beyond(submission: Submission, verdict: Verdict) -> bool:
     """Whether to offer the choice of letting it fill past the distance limit."""
-    is_held = verdict.is_cut_short or isinstance(verdict.denial, BeyondDistance)
-    return is_held and verdict.only_reduces and submission.request.type is OrderType.MARKET
+    is_limited = verdict.is_cut_short or isinstance(verdict.denial, BeyondDistance)
+    return is_limited and verdict.only_reduces and submission.request.type is OrderType.MARKET
 
 
 def details(
@@ -50,7 +51,9 @@ def details(
     if order.type.is_conditional:
         sources = trigger_sources(order.type, instrument, capabilities)
         context["trigger_source"] = order.trigger_source or next(iter(sources), "venue's usual")
-        context["is_held_here"] = not capabilities.holds(order.type, instrument.kind)
+        context["is_held_here"] = bool(
+            submission.amends and is_held(submission.amends)
+        ) or must_be_held(order, instrument, capabilities)
     if may_go_beyond(submission, verdict):
         context |= {"beyond": walk(book, order, instrument), "must_choose": bool(verdict.denial)}
     return context

@@ -7,7 +7,8 @@ import msgspec
 from django.core import signing
 
 from accounts.access import Access
-from market.types import OrderRequest
+from accounts.stops.terms import Cover
+from market.types import OrderKey, OrderRequest
 
 # A review holds prices and sizes that go out of date.
 LIFE_SECONDS = 300
@@ -20,6 +21,8 @@ class Ticket(msgspec.Struct, frozen=True, omit_defaults=True):
     cancels_all_first: bool = False
     # For each order, the average at which the review expected it to trade at once, if it did.
     prices: tuple[Decimal | None, ...] = ()
+    clears: tuple[OrderKey, ...] = ()  # Cancelled first: those in a close's way, or one replaced.
+    cover: Cover | None = None
     issued_at: float = msgspec.field(default_factory=time.time)
 
     @property

@@ -1,6 +1,6 @@
 import pytest
 
-from accounts.trading import reading
+from accounts.trading import flatten, reading
 from accounts.worker import account as worker
 from market import follower
 
@@ -16,3 +16,4 @@ def brisk(monkeypatch):
 def patient(monkeypatch):
     """On a busy machine an instrument's first price can be late, and an order is then denied."""
     monkeypatch.setattr(reading, "WAIT_SECONDS", 20)
+    monkeypatch.setattr(flatten, "WAIT_SECONDS", 20)

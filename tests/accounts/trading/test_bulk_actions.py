@@ -142,16 +142,16 @@ def flatten_review(desk, account):
     return desk.trader.post(f"/accounts/{account.pk}/positions/flatten/")
 
 
-def test_flatten_ignores_the_rate_limit_and_names_what_filled_after_its_review(desk, busy, sandbox):
+def test_flatten_ignores_the_rate_limit_and_closes_what_filled_after_its_review(desk, busy, sandbox):
     Account.objects.update(max_orders_per_minute=1)
     review = flatten_review(desk, busy)
     late = sandbox.control.place("main", "BTC/USDT", "buy", 5, None, leverage=10)
     desk.live(HISTORY.of(busy.source), lambda rows: late["id"] in {r.order.id for r in rows})
     desk.live(ORDERS.of(busy.source), lambda active: len(active.rows) == 5)
     reply = desk.trader.confirm(busy, review)
-    assert outcomes_of(reply) == [*["accepted"] * 8, "denied"]
-    assert "Close a further 5 BTC/USDT" in text_of(reply)
-    assert sizes(sandbox) == {"BTC/USDT": 5}
+    assert outcomes_of(reply) == ["accepted"] * 8
+    assert "Sell 45 BTC/USDT" in text_of(reply)
+    assert sizes(sandbox) == {}
 
 
 @pytest.mark.sandbox("longport")
