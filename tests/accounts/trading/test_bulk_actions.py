@@ -142,7 +142,7 @@ def flatten_review(desk, account):
     return desk.trader.post(f"/accounts/{account.pk}/positions/flatten/")
 
 
-def test_flatten_ignores_the_rate_limit_and_closes_what_filled_after_its_review(desk, busy, sandbox):
+def test_flatten_ignores_the_rate_limit_and_closes_what_filled_since_review(desk, busy, sandbox):
     Account.objects.update(max_orders_per_minute=1)
     review = flatten_review(desk, busy)
     late = sandbox.control.place("main", "BTC/USDT", "buy", 5, None, leverage=10)
