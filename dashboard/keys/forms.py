@@ -57,7 +57,8 @@ class KeysForm(forms.Form):
                 self.add_error(name, "It holds a character that no key has. Copy it again.")
         if self.errors:
             return
-        self.values = {**self._stored, **{name: value for name, value in typed.items() if value}}
+        # A stored secret that the venue no longer asks for is dropped.
+        self.values = {name: value or self._stored.get(name, "") for name, value in typed.items()}
         self.refuse_a_copy()
         venue = self._account.venue
         try:

@@ -21,6 +21,7 @@ from market.types import (
 from market.valuation import quote_value
 from market.venues.base import Adapter, Capabilities, Feature, VenueConfig
 from market.venues.errors import NotAvailable, OutcomeUnknown, Unsupported, VenueError
+from market.venues.lists import whole
 from market.venues.stream import Stream
 from market.venues.wire.proxy import is_loopback
 
@@ -186,7 +187,7 @@ class TradeCheck:
         return ours
 
     async def _active(self) -> list[Order]:
-        orders = await self._adapter.active_orders()
+        orders = whole(await self._adapter.active_orders())
         return [order for order in orders if any(self._is(order, each) for each in self._sent)]
 
     async def _check_listed(self, request: OrderRequest) -> None:

@@ -97,9 +97,13 @@ async def _bitget(session: Session) -> KeyInfo:
 
 
 async def _hyperliquid(session: Session) -> KeyInfo:
-    """An address is all that Deskwatch holds."""
+    """Only the address is used, but an account from an earlier release has a key stored too."""
     wallet = session.exchange.walletAddress.lower()
-    return KeyInfo(can_withdraw=False, can_trade=False, account_id=wallet)
+    can_withdraw: bool | None = False
+    if key := session.credentials and session.credentials["private_key"]:
+        signer = session.exchange.eth_get_address_from_private_key(key).lower()
+        can_withdraw = signer == wallet or None  # That an agent's key cannot is unconfirmed.
+    return KeyInfo(can_withdraw=can_withdraw, can_trade=False, account_id=wallet)
 
 
 def _words(value: object) -> set[str]:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from market.types import Balance, Fill, Notice, Order, Position, Side
 from market.venues.base import Clock, Recent
 from market.venues.errors import NotAvailable
+from market.venues.lists import Partial
 from market.venues.longport import attached, records
 from market.venues.longport.directions import Directions
 from market.venues.longport.records import Row
@@ -28,6 +29,7 @@ HISTORIES = {
 MOST_PAGES = 10
 BEFORE_ANY_ORDER = 1_546_300_800  # The start of 2019.
 DAY_SECONDS = 86_400
+TOO_MANY_ORDERS = "LongPort lists more orders from earlier days than could be read."
 
 
 class _History(NamedTuple):
@@ -97,14 +99,15 @@ class AccountReader:
         return positions
 
     async def active_orders(self) -> Sequence[Order]:
-        orders = await self._todays_orders()
+        orders, is_whole = await self._todays_orders(), True
         # An order that outlives its day may be listed only in the history.
         if time.monotonic() > self._no_older_orders_until:
-            past = await self._older_active_orders()
-            if past.keys() <= orders.keys():
+            past, is_whole = await self._older_active_orders()
+            if is_whole and past.keys() <= orders.keys():
                 self._no_older_orders_until = time.monotonic() + HISTORY_SECONDS
             orders = past | orders
-            self._active_since = self._since([o for o in orders.values() if o.status.is_active])
+            if is_whole:
+                self._active_since = self._since([o for o in orders.values() if o.status.is_active])
         # An attached order is listed inside its parent, which has filled by the time it matters.
         if older := [order for order in self._attached.values() if order.id not in orders]:
             filled = await self._pages(PAST_ORDERS, self._since(older), status="FilledStatus")
@@ -114,15 +117,17 @@ class AccountReader:
                     self._attached.pop(order.id, None)
         active = [order for order in orders.values() if order.status.is_active]
         self._ordered = [order.symbol for order in active]
-        return active
+        return active if is_whole else Partial(active, TOO_MANY_ORDERS, is_cut_short=True)
 
-    async def _older_active_orders(self) -> dict[str, Order]:
+    async def _older_active_orders(self) -> tuple[dict[str, Order], bool]:
         statuses, since = records.ACTIVE_STATUSES, self._active_since
         found = await self._pages(PAST_ORDERS, since, status=[*statuses, "ExpiredStatus"])
         rows = found.rows
         if not found.is_complete:  # Years of expired day orders must not crowd out a live one.
-            rows = rows + (await self._pages(PAST_ORDERS, since, status=statuses)).rows
-        return {key: order for key, order in self._orders(rows).items() if order.status.is_active}
+            found = await self._pages(PAST_ORDERS, since, status=statuses)
+            rows = rows + found.rows
+        active = {key: order for key, order in self._orders(rows).items() if order.status.is_active}
+        return active, found.is_complete
 
     def _since(self, orders: list[Order]) -> int:
         """A time before all of these were placed, and before any that today's list may lose."""

@@ -24,7 +24,7 @@ from market.venues.wire.values import (
 
 TERMS = LedgerTerms(
     depth=timedelta(days=730),
-    window=timedelta(days=365),  # Few calls, since they share a small limit with the positions.
+    window=timedelta(days=730),  # One call, since it shares a small limit with the positions.
     fees_of=frozenset({InstrumentKind.STOCK}),
 )
 PAGE_ROWS, MOST_PAGES = 1000, 100

@@ -1,3 +1,4 @@
+import time
 from datetime import timedelta
 from decimal import Decimal
 
@@ -94,13 +95,17 @@ def test_pnl_follows_trading_and_not_deposits_through_an_outage_and_a_restart(
 def test_a_stock_account_counts_from_now_although_its_history_has_fills(desk, sandbox):
     account = desk.add_account(sandbox, "main")
     desk.go_live(account)
-    today_becomes(desk, account, HKD=0, USD=0)
+    # The cash flow tells the fees, and the latest of the past fills may have been today.
+    midnight = time.time() // 86_400 * 86_400 * 10**6
+    entries = sandbox.control.ledger("main")
+    fees = sum(e["amount"] for e in entries if e["kind"] == "fee" and e["time"] >= midnight)
+    today_becomes(desk, account, HKD=fees, USD=0)
     sandbox.control.set_price("AAPL.US", 232)
     sandbox.control.place("main", "AAPL.US", "sell", 50)
     sandbox.control.set_price("AAPL.US", 233)
-    # From 230: 50 shares sold at 231.99, and 100 kept.
-    summary = today_becomes(desk, account, USD=Decimal("399.5"), HKD=0)
-    assert (summary.today.lacks_fees, summary.today.uncounted) == (True, ())
+    # From 230: 50 shares sold at 231.99 for a fee of 3.47985, and 100 kept.
+    summary = today_becomes(desk, account, USD=Decimal("396.02015"), HKD=fees)
+    assert (summary.today.lacks_fees, summary.today.uncounted) == (False, ())
     assert (summary.margin, summary.nearest, summary.unestimated) == (None, None, 0)
 
 

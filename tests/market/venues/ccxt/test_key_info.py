@@ -8,6 +8,9 @@ from market.venues.ccxt.key_info import read_key_info
 from market.venues.ccxt.library import new_exchange
 from market.venues.errors import Rejected
 
+# The private key 1, and the address that follows from it.
+PRIVATE_KEY, ITS_ADDRESS = f"0x{1:064x}", "0x7e5f4552091a69125d5dfcb7b8c2659029395bdf"
+
 
 @pytest.mark.parametrize("face", ["binance", "bybit", "okx"])
 async def test_each_exchange_tells_its_keys_rights_and_account(make_sandbox, face):
@@ -28,10 +31,9 @@ async def test_each_exchange_tells_its_keys_rights_and_account(make_sandbox, fac
     assert found[0].expires_at is None
 
 
-def answering(name, replies, test_mode=False, **attributes):
+def answering(name, replies, test_mode=False):
     """A session whose exchange never connects. A call with no reply is refused."""
     exchange = new_exchange(VenueConfig(f"ccxt:{name}"))
-    vars(exchange).update(attributes)
 
     async def ask(method, *arguments):
         assert hasattr(exchange, method)
@@ -71,6 +73,11 @@ async def test_bitgets_rights_never_count_as_safe(method, row, can_withdraw):
     assert info == KeyInfo(can_withdraw=can_withdraw, account_id="5")
 
 
-async def test_a_hyperliquid_address_can_do_nothing_and_names_its_account():
-    info = await read_key_info(answering("hyperliquid", {}, walletAddress="0xAB"))
-    assert (info.can_withdraw, info.can_trade, info.account_id) == (False, False, "0xab")
+@pytest.mark.parametrize(
+    ("wallet", "key", "can_withdraw"),
+    [("0xab", "", False), ("0xab", PRIVATE_KEY, None), (ITS_ADDRESS.upper(), PRIVATE_KEY, True)],
+)
+async def test_on_hyperliquid_it_depends_on_whose_key_is_stored(wallet, key, can_withdraw):
+    session = answering("hyperliquid", {})
+    session.exchange.walletAddress, session.credentials = wallet, Credentials(private_key=key)
+    assert (await read_key_info(session)).can_withdraw is can_withdraw

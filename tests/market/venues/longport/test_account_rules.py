@@ -14,6 +14,7 @@ from market.state.orders import merge_order
 from market.types import Notice, OrderRequest, OrderStatus, OrderType, Rates, Side
 from market.valuation import value_positions
 from market.venues import errors
+from market.venues.lists import is_cut_short
 from market.venues.longport import attached, cash_flow, records
 from market.venues.longport.access_token import expiry_of
 from market.venues.longport.adapter import LongportAdapter
@@ -132,6 +133,8 @@ async def test_old_delayed_and_sleeping_orders_are_listed_past_any_page(replay):
     assert (await replay.adapter.order("700.HK", "old")).status.is_active
     recent = await replay.adapter.recent_orders(datetime.now(UTC) - timedelta(days=300), [])
     assert (len(recent.rows), recent.is_complete) == (8, True)
+    serve_history(replay, [live[0] | {"order_id": name} for name in "abc"], 2)
+    assert is_cut_short(await replay.adapter.active_orders())
 
 
 async def test_attached_orders_protect_once_their_parent_has_filled(replay):
