@@ -70,6 +70,9 @@ class AccountReader:
 
     async def symbols(self) -> list[str]:
         """Those held or on order at the last reading."""
+        while self._tasks and None in (self._held, self._ordered):
+            await asyncio.wait(self._tasks)
+            await asyncio.sleep(0)  # Whoever asked takes the answer first.
         if self._held is None:
             await self.positions()
         if self._ordered is None:

@@ -139,6 +139,8 @@ class LongportAdapter(Adapter):
         await self._rest.close()
 
     async def instruments(self) -> Sequence[Instrument]:
+        # These first: on a start, the account is read meanwhile, and need not be read twice.
+        await self._catalogue.confirm(WELL_KNOWN)
         return await self._catalogue.confirm([*WELL_KNOWN, *await self._account.symbols()])
 
     async def instrument(self, symbol: str) -> Instrument:

@@ -8,6 +8,7 @@ from django.utils import timezone
 
 from accounts.equity import counter, history, recorder
 from accounts.equity.summary import SUMMARY
+from market.venues.throttle import RateLimit
 from tests.equity import hurry_recorder
 from tests.waiting import until
 
@@ -92,7 +93,9 @@ def test_pnl_follows_trading_and_not_deposits_through_an_outage_and_a_restart(
 
 
 @pytest.mark.sandbox("longport")
-def test_a_stock_account_counts_from_now_although_its_history_has_fills(desk, sandbox):
+def test_a_stock_account_counts_from_now_although_its_history_has_fills(desk, sandbox, monkeypatch):
+    # A start and a fill can use up the venue's reads, and the fee would then come 30 s later.
+    monkeypatch.setattr("market.venues.longport.rest.TRADE_READS", RateLimit("reads", 30, 30))
     account = desk.add_account(sandbox, "main")
     desk.go_live(account)
     # The cash flow tells the fees, and the latest of the past fills may have been today.
