@@ -21,7 +21,7 @@ from accounts.trading.reading import Reading
 from market.models import Listing
 from market.types import Instrument, Order, OrderKey, Position
 
-BLOCKED_SECONDS = 3.0
+BLOCKED_SECONDS = 2.0
 MOST_CANCELS_NAMED = 200
 FLAT = "The venue lists no position."
 CANCELLED = "No order rests, other than the stops and targets of open positions."
@@ -69,9 +69,10 @@ class Flatten(Exit):
             self.progress.left = [Left("Nothing more can be sent", reason), *self.progress.left]
             return self._give_up()
         self.resume_patience()
-        # Reads use up the allowance that orders need, so ours serve until they say it is done.
+        is_last = self.patience.has_run_out
+        # Reads use up the allowance that orders need, so ours serve until it is time to end.
         ours = current_orders(self.account)
-        if not any(order.key in self.progress.taken for order in ours.rows):
+        if not (is_last or any(order.key in self.progress.taken for order in ours.rows)):
             self._work(ours, ask=False)
         if not self._left:
             self._work(current_orders(self.account, ask=True), ask=True)
@@ -83,13 +84,12 @@ class Flatten(Exit):
         self.save(self.progress)
         if not self._left:
             return self.end(AimState.DONE, FLAT if self.terms.closes_positions else CANCELLED)
-        if self.patience.has_run_out and all(left.why for left in self._left):
+        if is_last and self.patience.has_run_out and all(left.why for left in self._left):
             return self._give_up()
-        age = timezone.now() - self.aim.created_at
-        if self._is_blocked and age > timedelta(seconds=exiting.PATIENCE_SECONDS):
+        late = timedelta(seconds=exiting.PATIENCE_SECONDS * (1 if self._is_blocked else 2))
+        if timezone.now() - self.aim.created_at > late:
             self.alert("late", f"{self._name} is held up", f"{self._summary()} It goes on.")
-            return BLOCKED_SECONDS
-        return self._pause
+        return BLOCKED_SECONDS if self._is_blocked and self._pause >= RETRY_SECONDS else self._pause
 
     def _work(self, orders: Current[Order], *, ask: bool) -> None:
         """Positions are read after orders, so that an order that fills between shows in one."""

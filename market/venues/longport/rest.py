@@ -9,6 +9,7 @@ from urllib.parse import urlencode
 
 from market.redact import register_secret
 from market.venues.base import Clock, Credentials
+from market.venues.budget.priority import Priority, current_priority
 from market.venues.errors import (
     BadCredentials,
     ClockSkew,
@@ -36,6 +37,8 @@ TRADE_CALLS = RateLimit("longport trade calls", 30, 30.5)
 SPACING = RateLimit("longport call spacing", 1, 0.025)
 # Reads count against both limits, which leaves ten calls that only orders and cancels can use.
 TRADE_READS = RateLimit("longport trade reads", 20, 30.5)
+# Of those ten, an exit may use some to learn what is left.
+EXIT_READS = RateLimit("longport exit reads", 4, 30.5)
 READ_PATIENCE_SECONDS = 35.0
 WRITE_PATIENCE_SECONDS = 2.0
 SUSPECT_SKEW_SECONDS = 5.0
@@ -117,7 +120,12 @@ class Rest:
         self, path: str, query: Query, on_send: Callable[[], object] = lambda: None
     ) -> dict[str, Any]:
         async def take_turn() -> None:
-            for limit in (TRADE_READS, TRADE_CALLS, SPACING):
+            share: tuple[RateLimit, ...] = (TRADE_READS,)
+            if current_priority() is Priority.EXIT:
+                for limit in (TRADE_READS, EXIT_READS):
+                    if share and await self._throttle.reserve(limit, 0) is not None:
+                        share = ()
+            for limit in (*share, TRADE_CALLS, SPACING):
                 await self._throttle.wait(limit, READ_PATIENCE_SECONDS)
             on_send()
 
