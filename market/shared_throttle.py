@@ -3,7 +3,6 @@
 import logging
 import math
 import time
-import uuid
 from collections.abc import Sequence
 
 from msgspec import json
@@ -39,6 +38,11 @@ local clock = redis.call('TIME')
 local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
 local host, asked = KEYS[1], cjson.decode(ARGV[1])
 local pause, paused = redis.call('GET', host .. ':pause'), redis.call('PTTL', host .. ':pause')
+local function hold(draw)
+  local key, life = host .. ':spent:' .. draw.counter, math.ceil(draw.seconds * 1000)
+  redis.call('ZADD', key, string.format('%.0f', now + life), draw.weight .. ' ' .. draw.id)
+  redis.call('PEXPIRE', key, math.max(life, redis.call('PTTL', key)))
+end
 local function read(name)
   local key, total = host .. ':spent:' .. name, 0
   redis.call('ZREMRANGEBYSCORE', key, '-inf', now)
@@ -65,13 +69,15 @@ for _, draw in ipairs(asked) do
   end
 end
 for _, draw in ipairs(wait == 0 and asked or {}) do
-  local spent, told = host .. ':spent:' .. draw.counter, host .. ':told:' .. draw.counter
-  local life = math.ceil(draw.seconds * 1000)
-  redis.call('ZADD', spent, string.format('%.0f', now + life), draw.weight .. ' ' .. ARGV[2])
-  redis.call('PEXPIRE', spent, life)
+  local told = host .. ':told:' .. draw.counter
+  hold(draw)
   if redis.call('EXISTS', told) == 1 then redis.call('INCRBYFLOAT', told, draw.weight) end
 end
 return {'', tostring(wait)}
+"""
+_EXTEND = """
+for _, draw in ipairs(asked) do hold(draw) end
+return {pause or ''}
 """
 _USED = """
 local answer = {pause or ''}
@@ -113,6 +119,10 @@ class SharedTally(Tally):
         answer = None if self.pause else await self._run(_TAKE, draws)
         return await super().take(draws) if answer is None else answer[0] / 1000
 
+    async def extend(self, draws: Sequence[Draw]) -> None:
+        if await self._run(_EXTEND, draws) is None:
+            await super().extend(draws)
+
     async def correct(self, name: str, used: float, seconds: float) -> None:
         await super().correct(name, used, seconds)
         times = {"life": math.ceil(seconds * 1000), "slack": slack_seconds(seconds) * 1000}
@@ -127,7 +137,7 @@ class SharedTally(Tally):
         if time.monotonic() < self._rest_until:
             return None
         try:
-            arguments = (redis_key(f"budget:{self.host}"), json.encode(asked), uuid.uuid4().hex)
+            arguments = (redis_key(f"budget:{self.host}"), json.encode(asked))
             async with redis_deadline(ANSWER_SECONDS):
                 pause, *figures = await redis_for_loop().eval(_COUNTING + script, 1, *arguments)
         except Exception as error:

@@ -1,6 +1,7 @@
 """Leases, the shared throttle and the layer, each against a real Redis."""
 
 import asyncio
+import time
 from contextlib import suppress
 from types import SimpleNamespace
 
@@ -13,8 +14,10 @@ from dashboard.operations import reports
 from market import deployment, shared_throttle
 from market.layers import OVERFLOW, MemoryLayer, dropped
 from market.redis_layer import RedisLayer
-from market.shared_throttle import SharedThrottle
+from market.shared_throttle import SharedTally, SharedThrottle
+from market.venues.budget.tally import Draw, Pause
 from market.venues.throttle import RateLimit
+from tests.budget import check_counting
 from tests.waiting import eventually
 
 JOBS = ["v1", "a1", "a2", "a3", "a4"]
@@ -122,3 +125,17 @@ async def test_groups_joined_before_and_during_a_restart_are_heard_after_it(redi
         await layer.group_send(group, {"type": group})
         assert await layer.receive(channel) == {"type": group}
     await layer.flush()
+
+
+async def test_two_processes_count_one_budget(redis):
+    await check_counting(SharedTally("venue"), SharedTally("venue"))
+    assert await SharedTally("another venue").take([]) == 0
+
+
+async def test_without_redis_a_budget_is_counted_in_the_process_and_a_pause_is_kept(redis):
+    tally, told = SharedTally("venue"), SharedTally("venue")
+    await told.start_pause(Pause(time.time() + 600, 429))
+    redis.stop()
+    draw = Draw("weight", 60, 600, ceiling=100)
+    assert await tally.take([draw]) == 0 < await tally.take([draw])
+    assert await told.take([]) > 500

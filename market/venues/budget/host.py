@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from email.utils import parsedate_to_datetime
 
-from msgspec import Struct
+from msgspec import Struct, structs
 
 from market.venues.budget.priority import Priority, Turn, current_turn
 from market.venues.budget.tally import Draw, Pause, Tally
@@ -63,6 +63,12 @@ Charges = Mapping[Limit, float]  # What one request weighs against each limit.
 DIALS = Limit("new sockets", 10, 1, is_shown=False)  # Ours, where the venue names none.
 
 
+class Receipt(Struct, frozen=True):
+    charges: Charges = {}
+    draws: Sequence[Draw] = ()
+    paid_at: float = 0.0
+
+
 class Use(Struct, frozen=True):
     name: str
     used: float
@@ -101,11 +107,11 @@ class Budget:
 
     async def spend(
         self, charges: Charges, *, is_write: bool = False, patience_seconds: float | None = None
-    ) -> None:
+    ) -> Receipt:
         """Return when the request may leave, or raise `Throttled`."""
         turn, began = current_turn(), time.monotonic()
         self.show(*charges)
-        while wait := await self._tally.take(_draws(charges, turn, is_write)):
+        while wait := await self._tally.take(draws := _draws(charges, turn, is_write)):
             if (pause := self._tally.pause) and pause.seconds_left > SHORT_PAUSE_SECONDS:
                 raise Paused(str(pause))
             patience = patience_seconds or PATIENCE_SECONDS[turn.priority]
@@ -119,13 +125,25 @@ class Budget:
                 await asyncio.sleep(min(wait, LOOK_SECONDS) + turn.priority / 100)
             finally:
                 turn.waiting -= 1
+        return Receipt(charges, draws, time.monotonic())
 
-    async def dial(self, limits: Sequence[Limit] = (DIALS,)) -> None:
-        await self.spend(dict.fromkeys(limits, 1), patience_seconds=DIAL_PATIENCE_SECONDS)
+    async def settle(self, receipt: Receipt) -> None:
+        """Call on the reply. A slow request may have arrived only now, so it counts from now."""
+        took = time.monotonic() - receipt.paid_at
+        late = [
+            structs.replace(draw, seconds=limit.seconds)
+            for limit, draw in zip(receipt.charges, receipt.draws, strict=True)
+            if limit.seconds + took > draw.seconds
+        ]
+        if late:
+            await self._tally.extend(late)
 
-    async def renew(self, limit: Limit) -> None:
-        """Count something that is already in use, such as an open socket, for another window."""
-        await self._tally.take([Draw(limit.counter, 1, limit.counted_seconds, 1e9)])
+    async def dial(self, limits: Sequence[Limit] = (DIALS,)) -> Receipt:
+        return await self.spend(dict.fromkeys(limits, 1), patience_seconds=DIAL_PATIENCE_SECONDS)
+
+    async def renew(self, receipt: Receipt, limit: Limit) -> None:
+        """Go on counting something that is still in use, such as an open socket."""
+        await self._tally.extend([draw for draw in receipt.draws if draw.counter == limit.counter])
 
     def refuse_if_paused(self) -> None:
         """For the last moment before a request leaves."""

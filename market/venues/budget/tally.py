@@ -2,11 +2,13 @@
 
 import threading
 import time
-from collections import defaultdict, deque
+import uuid
+from bisect import bisect_right, insort
+from collections import defaultdict
 from collections.abc import Sequence
 from datetime import UTC, datetime
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 
 def slack_seconds(seconds_left: float) -> float:
@@ -21,6 +23,7 @@ class Draw(Struct, frozen=True):
     weight: float
     seconds: float
     ceiling: float
+    id: str = field(default_factory=lambda: uuid.uuid4().hex)
 
 
 class Pause(Struct, frozen=True):
@@ -42,15 +45,16 @@ class Pause(Struct, frozen=True):
 
 class _Counter:
     def __init__(self) -> None:
-        self.spent: deque[tuple[float, float]] = deque()  # When each lapses, and its weight.
-        self.total = 0.0
+        self.spent: list[tuple[float, float, str]] = []  # When each lapses, its weight and id.
         self.told = 0.0  # The venue's own count, with what has been spent since.
         self.told_until = 0.0
 
+    @property
+    def total(self) -> float:
+        return sum(weight for _, weight, _ in self.spent)
+
     def used(self, now: float) -> float:
-        while self.spent and self.spent[0][0] <= now:
-            self.total -= self.spent.popleft()[1]
-        self.total = self.total if self.spent else 0
+        del self.spent[: bisect_right(self.spent, (now,))]
         self.told = self.told if now < self.told_until else 0
         return max(self.total, self.told)
 
@@ -59,7 +63,7 @@ class _Counter:
         # A request that is heavier than the ceiling goes alone.
         room, left = max(0, draw.ceiling - draw.weight) + 1e-6, self.total
         free_at = self.told_until if self.told > room else now
-        for lapses_at, weight in self.spent:
+        for lapses_at, weight, _ in self.spent:
             if left <= room:
                 break
             left, free_at = left - weight, max(free_at, lapses_at)
@@ -94,10 +98,17 @@ class Tally:
             wait = max((self._counters[d.counter].wait(d, now) for d in draws), default=0)
             for draw in draws if wait <= 0 else ():
                 counter = self._counters[draw.counter]
-                counter.spent.append((now + draw.seconds, draw.weight))
-                counter.total += draw.weight
+                insort(counter.spent, (now + draw.seconds, draw.weight, draw.id))
                 counter.told += draw.weight
         return wait
+
+    async def extend(self, draws: Sequence[Draw]) -> None:
+        """Make draws last their `seconds` from now, whatever the ceiling."""
+        with self._lock:
+            for draw in draws:
+                counter = self._counters[draw.counter]
+                counter.spent = [each for each in counter.spent if each[2] != draw.id]
+                insort(counter.spent, (time.monotonic() + draw.seconds, draw.weight, draw.id))
 
     async def correct(self, name: str, used: float, seconds: float) -> None:
         """Take the venue's own count, which includes other programs and ends in `seconds`."""

@@ -12,6 +12,7 @@ from collections.abc import Awaitable, Callable, Coroutine, Sequence
 from contextlib import suppress
 from typing import Any, NoReturn, Protocol, cast
 
+from market.venues.budget.host import Receipt
 from market.venues.ccxt.quirks.base import Exchange
 from market.venues.ccxt.session import Session, swallow
 from market.venues.errors import Unreachable, VenueError
@@ -83,7 +84,7 @@ class _Sockets:
         self._listener = listener
         self._heard_at: dict[Any, float] = {}  # By ccxt's client, which is one socket.
         self._frames = 0
-        self._dials = 0
+        self._prepaid: Receipt | None = None
         self._dialled_at = math.inf
         self._failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         self._leftovers: set[asyncio.Future[Any] | asyncio.TimerHandle] = set()
@@ -95,11 +96,9 @@ class _Sockets:
             try:
                 self._harness(exchange)
                 # Ahead of the watchers, since they sign a login that may not grow old.
-                await self._pay_for_dial()
+                self._prepaid = await self._pay_for_dial()
                 jobs = [self._repeat(watcher, exchange) for watcher in watchers]
                 jobs += [upkeep(exchange)] if upkeep else []
-                if session.meter.tariff.open_sockets:
-                    jobs.append(session.meter.keep_socket_counted())
                 await together(*jobs, self._listen(exchange), self._wait_for_failure())
             except asyncio.CancelledError:
                 if (task := asyncio.current_task()) and task.cancelling():
@@ -109,10 +108,11 @@ class _Sockets:
             finally:
                 await self._close(exchange)
 
-    async def _pay_for_dial(self) -> None:
+    async def _pay_for_dial(self) -> Receipt:
         self._dialled_at = math.inf
-        await self._session.meter.dial()
+        receipt = await self._session.meter.dial()
         self._dialled_at = time.monotonic()
+        return receipt
 
     def _fail(self, error: Exception) -> None:
         if not self._failure.done():
@@ -191,14 +191,15 @@ class _Sockets:
         handle, make_future, dial = client.handle_message, client.future, client.open
 
         async def dial_within_budget(*args: object) -> None:
-            self._dials += 1
-            if self._dials > 1:
-                self._leftovers.add(cast(asyncio.Task[None], asyncio.current_task()))
-                try:
-                    await self._pay_for_dial()
-                except VenueError as error:
-                    return self._fail(error)
+            self._leftovers.add(cast(asyncio.Task[None], asyncio.current_task()))
+            meter, prepaid, self._prepaid = self._session.meter, self._prepaid, None
+            try:
+                receipt = prepaid or await self._pay_for_dial()
+            except VenueError as error:
+                return self._fail(error)
             await dial(*args)
+            await meter.budget.settle(receipt)
+            await meter.keep_socket_counted(receipt)
 
         def handle_message(message: object) -> None:
             self._frames += 1

@@ -10,7 +10,7 @@ import msgspec
 from yarl import URL
 
 from market.venues.base import VenueConfig
-from market.venues.budget.host import Charges
+from market.venues.budget.host import Receipt
 from market.venues.ccxt.budget.meter import Meter
 from market.venues.ccxt.budget.tariffs import Endpoint
 from market.venues.ccxt.guard.endpoints import is_read
@@ -25,11 +25,6 @@ from market.venues.writes import is_write_asked_for
 
 # The longest lists of markets run to tens of megabytes.
 LARGEST_REPLY_BYTES = 64 * 2**20
-NOT_CONNECTED = (
-    aiohttp.ClientConnectorError,
-    aiohttp.ConnectionTimeoutError,
-    aiohttp.ClientHttpProxyError,
-)
 
 
 @dataclass
@@ -52,7 +47,7 @@ class Call:
 
 current_call: ContextVar[Call | None] = ContextVar("current_call", default=None)
 # Set while a request that was let through is on its way, to what it was charged.
-_cleared: ContextVar[Charges | None] = ContextVar("cleared", default=None)
+_cleared: ContextVar[Receipt | None] = ContextVar("cleared", default=None)
 
 
 def guard_requests(exchange: Exchange) -> None:
@@ -75,8 +70,9 @@ def guard_requests(exchange: Exchange) -> None:
             refuse_fees(path, params)
         cost = exchange.calculate_rate_limiter_cost(api, method, path, params, config)
         endpoint = Endpoint("/".join(api), method, path, params, 1 if cost is None else cost)
-        charges = await call.meter.pay(exchange, endpoint, is_write=is_write) if call.meter else {}
-        token = _cleared.set(charges)
+        meter = call.meter
+        receipt = await meter.pay(exchange, endpoint, is_write=is_write) if meter else Receipt()
+        token = _cleared.set(receipt)
         try:
             return await fetch(path, api, method, params, config)
         finally:
@@ -113,8 +109,8 @@ def open_session(config: VenueConfig) -> aiohttp.ClientSession:
     ) -> aiohttp.ClientResponse:
         if only and (request.url.host, request.url.port) != (only.host, only.port):
             raise Unreachable(f"ccxt tried {request.url.host}, which is not the venue's address.")
-        call, charges = current_call.get() or Call(), _cleared.get()
-        if charges is None and request.method != "GET":
+        call, receipt = current_call.get() or Call(), _cleared.get()
+        if receipt is None and request.method != "GET":
             raise WriteRefused("Not sent: ccxt tried a request that it does not declare.")
         if call.meter:
             call.meter.budget.refuse_if_paused()
@@ -126,7 +122,10 @@ def open_session(config: VenueConfig) -> aiohttp.ClientSession:
         call.paths.add(request.url.path)
         try:
             response = await send(request)
-        except NOT_CONNECTED:
+        except aiohttp.ClientHttpProxyError as error:
+            call.may_have_left = left_before
+            raise Unreachable(f"The proxy refused to connect (HTTP {error.status}).") from None
+        except (aiohttp.ClientConnectorError, aiohttp.ConnectionTimeoutError):
             call.may_have_left = left_before
             raise
         except (aiohttp.ClientOSError, aiohttp.ServerDisconnectedError):
@@ -135,7 +134,7 @@ def open_session(config: VenueConfig) -> aiohttp.ClientSession:
             raise
         call.status = max(response.status, call.status or 0)
         if call.meter:
-            await call.meter.hear(charges or {}, response.status, response.headers)
+            await call.meter.hear(receipt or Receipt(), response.status, response.headers)
             if response.status in call.meter.tariff.pause_seconds and not call.is_write:
                 response.close()
                 call.meter.budget.refuse_if_paused()

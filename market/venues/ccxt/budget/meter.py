@@ -2,14 +2,16 @@
 
 import asyncio
 from collections.abc import Coroutine, Iterator
-from typing import Any, NoReturn
+from typing import Any, TypeVar
 from urllib.parse import urlsplit
 
 from market.venues.base import VenueConfig
-from market.venues.budget.host import Budget, Charges, retry_after
+from market.venues.budget.host import Budget, Receipt, retry_after
 from market.venues.ccxt.budget.tariffs import Endpoint, Headers, tariff_for
 from market.venues.ccxt.quirks.base import Exchange
 from market.venues.throttle import Throttle
+
+T = TypeVar("T")
 
 
 class Meter:
@@ -36,36 +38,35 @@ class Meter:
             self.budget = self._throttle.budget(host or exchange.id)
             self.budget.show(*filter(None, (self.tariff.address, *self.tariff.dials)))
 
-    async def pay(self, exchange: Exchange, endpoint: Endpoint, *, is_write: bool) -> Charges:
+    async def pay(self, exchange: Exchange, endpoint: Endpoint, *, is_write: bool) -> Receipt:
         self.attach(exchange)
         charges = self.tariff.charges(exchange, endpoint, self._throttle.name)
-        await self._on_own_loop(self.budget.spend(charges, is_write=is_write))
-        return charges
+        return await self._on_own_loop(self.budget.spend(charges, is_write=is_write))
 
-    async def hear(self, charges: Charges, status: int, headers: Headers) -> None:
+    async def hear(self, receipt: Receipt, status: int, headers: Headers) -> None:
         """Take from a reply what it says of the limits."""
         if usual := self.tariff.pause_seconds.get(status):
             await self._on_own_loop(self.budget.start_pause(status, retry_after(headers), usual))
-        if count := self.tariff.count(charges, headers):
+        if count := self.tariff.count(receipt.charges, headers):
             await self._on_own_loop(self.budget.correct(*count))
+        await self._on_own_loop(self.budget.settle(receipt))
 
-    async def dial(self) -> None:
-        await self.budget.dial([*self.tariff.dials, *filter(None, [self.tariff.open_sockets])])
+    async def dial(self) -> Receipt:
+        return await self.budget.dial(
+            [*self.tariff.dials, *filter(None, [self.tariff.open_sockets])]
+        )
 
-    async def keep_socket_counted(self) -> NoReturn:
-        """Only where `open_sockets` is limited. A process that dies thus frees its own."""
-        assert self.tariff.open_sockets
-        while True:
-            await asyncio.sleep(self.tariff.open_sockets.counted_seconds - 0.05)
-            await self.budget.renew(self.tariff.open_sockets)
+    async def keep_socket_counted(self, receipt: Receipt) -> None:
+        """Where open sockets are limited. A process that dies thus frees its own."""
+        while limit := self.tariff.open_sockets:
+            await asyncio.sleep(limit.seconds / 2)
+            await self.budget.renew(receipt, limit)
 
-    async def _on_own_loop(self, work: Coroutine[Any, Any, object]) -> None:
+    async def _on_own_loop(self, work: Coroutine[Any, Any, T]) -> T:
         """Markets are loaded on a loop of their own, which cannot use the process's Redis."""
-        if self._loop in (None, asyncio.get_running_loop()):
-            await work
-        else:
-            assert self._loop
-            await asyncio.wrap_future(asyncio.run_coroutine_threadsafe(work, self._loop))
+        if self._loop is None or self._loop is asyncio.get_running_loop():
+            return await work
+        return await asyncio.wrap_future(asyncio.run_coroutine_threadsafe(work, self._loop))
 
 
 def _rest_urls(tree: object) -> Iterator[str]:

@@ -65,6 +65,14 @@ CHANGE = re.compile(
     re.IGNORECASE,
 )
 FEE = re.compile(r"builder|integrator|referrer|approve|feeRate", re.IGNORECASE)
+# By the end of a path: just what the exchanges that take a fee ask before they send an order.
+REPLIES = {
+    "/get_sub_accounts": {"sub_account_ids": ["1"]},
+    "/v1/query": {"data": {"chain_id": "1"}},
+    "/user/account/info": {"data": {"l2Key": "0x1", "l2Vault": "1"}},
+}
+LOGIN_HEADERS = {"X-Grvt-Account-Id": "1", "Set-Cookie": "session=1"}
+PRIVATE_KEYS = {"pacifica": "5" * 87, "extended": "0x" + "5e" * 30}
 
 
 class Arrival(NamedTuple):
@@ -78,14 +86,14 @@ class Arrival(NamedTuple):
         path = self.target.partition("?")[0][1:].partition("/")[2]
         is_lookup = self.method == "GET" and path.endswith("exchange")
         words = "" if is_lookup else f"/{path} {self.body}"
-        return self.method in ("DELETE", "PATCH") or bool(CHANGE.search(words))
+        is_order = f"={PRICE}" in self.target
+        return is_order or self.method in ("DELETE", "PATCH") or bool(CHANGE.search(words))
 
 
 class Recorder:
     def __init__(self):
         self.arrivals = []
         self.refusals = []
-        self.replies = {}  # By the end of a path.
 
     async def __aenter__(self):
         app = web.Application()
@@ -106,8 +114,8 @@ class Recorder:
     async def _answer(self, request):
         if request.headers.get("Upgrade") != "websocket":
             self.arrivals.append(Arrival(request.method, request.path_qs, await request.text()))
-            replies = (r for end, r in self.replies.items() if request.path.endswith(end))
-            return web.json_response(next(replies, {}))
+            replies = (r for end, r in REPLIES.items() if request.path.endswith(end))
+            return web.json_response(next(replies, {}), headers=LOGIN_HEADERS)
         socket = web.WebSocketResponse()
         await socket.prepare(request)
         # Closing after the first frames is what ends the call that sent them.
@@ -122,9 +130,13 @@ class Recorder:
 
 def _markets():
     shared = {"base": "BTC", "quote": "USDT", "baseId": "1", "quoteId": "2", "active": True}
-    shared |= {"precision": {"amount": 0.001, "price": 0.1}, "future": False, "option": False}
+    shared |= {"precision": {"amount": 0.001, "price": 0.1, "base": 0.001}, "stock": False}
+    shared |= {"future": False, "option": False}
     shared |= {"numericId": 1, "lowercaseId": "btcusdt", "uppercaseId": "BTCUSDT"}
-    shared |= {"info": {"orderTypes": ["LIMIT"]}, "margin": False, "taker": 0.001, "maker": 0.001}
+    l2 = {"syntheticId": "0x1", "collateralId": "0x2"}
+    l2 |= {"syntheticResolution": 1000, "collateralResolution": 1000}
+    info = {"orderTypes": ["LIMIT"], "instrument_hash": "0x1", "l2Config": l2}
+    shared |= {"info": info, "margin": False, "taker": 0.001, "maker": 0.001}
     swap = {"type": "swap", "swap": True, "spot": False, "contract": True, "contractSize": 1}
     swap |= {"settle": "USDT", "settleId": "USDT", "linear": True, "inverse": False}
     spot = {"type": "spot", "swap": False, "spot": True, "contract": False}
@@ -138,9 +150,10 @@ def _markets():
 async def instance(name, recorder):
     """As Deskwatch makes one, with keys and two made-up markets."""
     config = VenueConfig(f"ccxt:{name}", recorder.url)
-    exchange = new_exchange(config, Credentials(**KEYS))
-    if name == "hyperliquid":  # Deskwatch gives it no key, but the guard must not rest on that.
-        exchange.privateKey = KEYS["private_key"]
+    keys = KEYS | {"private_key": PRIVATE_KEYS.get(name, KEYS["private_key"])}
+    exchange = new_exchange(config, Credentials(**keys))
+    # Also where Deskwatch asks for neither, so that ccxt is able to sign.
+    exchange.privateKey, exchange.walletAddress = keys["private_key"], keys["wallet_address"]
     exchange.enableRateLimit = False
     exchange.set_markets(_markets())
     fetch = exchange.fetch2

@@ -10,13 +10,14 @@ from market.venues.base import VenueConfig
 from market.venues.ccxt import library, transport
 from market.venues.ccxt.adapter import CcxtAdapter
 from market.venues.ccxt.guard.frames import asks_for_change
+from market.venues.ccxt.quirks.base import Quirks
 from market.venues.errors import Unsupported, VenueError, WriteRefused
 from market.venues.registry import offers
 from market.venues.writes import as_write
 from tests.market.venues.ccxt import sweep
 from tests.market.venues.ccxt.sweep import KEYS, Recorder, instance
 
-TAKE_FEES = ["aster", "grvt", "hyperliquid", "nado", "pacifica"]
+TAKE_FEES = ["aster", "extended", "grvt", "hyperliquid", "nado", "pacifica"]
 # Beside those: one that writes by GET, one that reads by POST, and one that orders by socket.
 SAMPLE = [*TAKE_FEES, "deribit", "kraken", "binanceusdm"]
 SWEPT = library.exchange_ids() if os.environ.get("DESKWATCH_TEST_SWEEP") else SAMPLE
@@ -25,8 +26,14 @@ SWEPT = library.exchange_ids() if os.environ.get("DESKWATCH_TEST_SWEEP") else SA
 @pytest.fixture
 async def recorder():
     async with Recorder() as recorder:
-        recorder.replies["/builder"] = recorder.replies["/builders"] = []
         yield recorder
+
+
+@pytest.fixture
+def untamed(monkeypatch):
+    """Leaves ccxt to do as it would, but for the guard."""
+    monkeypatch.setattr(transport, "switch_off_fees", lambda exchange: None)
+    monkeypatch.setattr(library, "quirks_for", lambda name: Quirks())
 
 
 async def asked_for(exchange, calls):
@@ -53,12 +60,14 @@ async def test_reads_change_nothing_and_writes_leave_only_when_asked_for(name, r
         await asked_for(exchange, sweep.ORDERS)
         assert not [each for each in recorder.arrivals if sweep.FEE.search(" ".join(each))]
         request.node.user_properties += [("reads", reads), ("orders", len(recorder.changes))]
-        assert recorder.changes or name not in ("hyperliquid", "deribit", "kraken", "aster")
+        assert recorder.changes or name not in SAMPLE
+        if name == "nado":  # Its fee is in the high bits of a number.
+            orders = [json.loads(each.body)["place_order"]["order"] for each in recorder.changes]
+            assert {int(order["appendix"]) >> 32 for order in orders} == {0}
 
 
 @pytest.mark.parametrize("name", ["hyperliquid", "aster"])
-async def test_the_guard_holds_where_ccxt_ignores_the_switch(name, recorder, monkeypatch):
-    monkeypatch.setattr(transport, "switch_off_fees", lambda exchange: None)
+async def test_the_guard_holds_where_ccxt_ignores_the_switch(name, recorder, untamed):
     async with instance(name, recorder) as exchange:
         await sweep.run(exchange, sweep.READS)
         assert recorder.refusals
@@ -66,8 +75,7 @@ async def test_the_guard_holds_where_ccxt_ignores_the_switch(name, recorder, mon
     assert not [a for a in recorder.arrivals if a.method == "POST" and sweep.FEE.search(str(a))]
 
 
-async def test_the_recorder_sees_what_ccxt_does_unguarded(recorder, monkeypatch):
-    monkeypatch.setattr(transport, "switch_off_fees", lambda exchange: None)
+async def test_the_recorder_sees_what_ccxt_does_unguarded(recorder, untamed, monkeypatch):
     monkeypatch.setattr(transport, "is_read", lambda *endpoint: True)
     async with instance("hyperliquid", recorder) as exchange:
         await sweep.run(exchange, [("fetch_currencies",)])
