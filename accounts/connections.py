@@ -21,7 +21,7 @@ from market.venues.base import Adapter, Credentials, VenueConfig
 from market.venues.budget.host import Usage
 from market.venues.budget.priority import Priority, at_priority, current_priority
 from market.venues.errors import BadCredentials, Unreachable
-from market.venues.registry import adapter_class
+from market.venues.registry import adapter_class, why_unusable
 from market.venues.throttle import Throttle
 
 T = TypeVar("T")
@@ -60,8 +60,8 @@ class Connection:
         )
 
     def make_adapter(self) -> Adapter:
-        if self.idle_reason:
-            raise Unreachable(self.idle_reason)
+        if reason := why_unusable(self.config.kind) or self.idle_reason:
+            raise Unreachable(reason)
         try:
             values = json.loads(unseal(self.sealed_credentials)) if self.sealed_credentials else {}
         except VaultError as error:

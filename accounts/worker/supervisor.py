@@ -19,7 +19,6 @@ from market.models import Venue
 from market.publisher import Publisher
 from market.store import DEMAND_GROUP, PULSE_GROUP, layer
 from market.tasks import repeat, spawn, stop
-from market.venues.registry import UNUSABLE
 
 logger = logging.getLogger(__name__)
 
@@ -31,9 +30,7 @@ LEAVE_SECONDS = 3.0
 def _survey() -> dict[Connection, int | None]:
     """Each connection that should run, with its account's id if it has one."""
     wanted: dict[Connection, int | None] = {}
-    venues = {
-        venue.pk: venue for venue in Venue.objects.all() if venue.capabilities is not UNUSABLE
-    }
+    venues = {venue.pk: venue for venue in Venue.objects.all()}
     for venue in venues.values():
         if venue.has_public_data:
             wanted[Connection.to_venue(venue)] = None

@@ -4,7 +4,7 @@ from django.core.exceptions import ImproperlyConfigured
 
 from dashboard.settings import environment as env
 from market.venues.errors import VenueError
-from market.venues.wire.proxy import configured_proxy
+from market.venues.wire.proxy import checked_proxy
 
 
 def _days(name: str, default: float, fewest: int) -> float:
@@ -25,6 +25,6 @@ SOCKETS_PER_PERSON = int(env.number("DESKWATCH_SOCKETS_PER_PERSON", 200, least=1
 UNKNOWN_ORDER_SECONDS = env.number("DESKWATCH_UNKNOWN_ORDER_SECONDS", 90, least=1)
 
 try:
-    configured_proxy()
+    checked_proxy(env.text("DESKWATCH_PROXY"))  # The adapters read it for themselves.
 except VenueError as error:
     raise ImproperlyConfigured(str(error)) from None

@@ -35,5 +35,19 @@ def capabilities_of(kind: str) -> Capabilities:
         return UNUSABLE
 
 
+@cache
+def why_unusable(kind: str) -> str:
+    """Empty for a kind that can run."""
+    if capabilities_of(kind) is not UNUSABLE:
+        return ""
+    try:
+        adapter_class(kind).capabilities(kind)
+    except Unsupported as error:
+        return str(error)
+    except KeyError:
+        pass
+    return f"This release of Deskwatch has no venue kind “{kind}”."
+
+
 def offers() -> dict[str, Offer]:
     return {offer.kind: offer for family in ADAPTERS for offer in adapter_class(family).offers()}

@@ -186,7 +186,7 @@ def _draws(charges: Charges, turn: Turn, is_write: bool) -> list[Draw]:
         if is_write:
             return limit.amount
         is_heavy = turn.is_bulk or weight > max(1, limit.amount / 100)
-        return math.ceil(limit.amount * (HEAVY_SHARES if is_heavy else SHARES)[turn.priority])
+        return round(limit.amount * (HEAVY_SHARES if is_heavy else SHARES)[turn.priority])
 
     return [
         Draw(limit.counter, weight, limit.counted_seconds, ceiling(limit, weight))

@@ -31,14 +31,10 @@ def exchange_ids() -> tuple[str, ...]:
     return tuple(sorted({module.name for module in modules if not module.ispkg} - WITHHELD.keys()))
 
 
-def refuse_if_withheld(kind: str) -> None:
-    if reason := WITHHELD.get(name := kind.partition(":")[2]):
-        raise Unsupported(f"{name.capitalize()} is not offered, because {reason}.")
-
-
 def exchange_id(kind: str) -> str:
     name = kind.partition(":")[2]
-    refuse_if_withheld(kind)
+    if name in WITHHELD:
+        raise Unsupported(f"{name.capitalize()} is not offered, because {WITHHELD[name]}.")
     if name not in exchange_ids():
         raise Unsupported(f"ccxt knows no exchange “{name}”. A kind looks like ccxt:okx.")
     return name

@@ -14,7 +14,7 @@ from market.venues.base import Clock, Credentials, VenueConfig
 from market.venues.budget.priority import Priority, at_priority, current_priority
 from market.venues.ccxt.budget.meter import Meter
 from market.venues.ccxt.failures import translate
-from market.venues.ccxt.library import exchange_id, new_exchange, refuse_if_withheld
+from market.venues.ccxt.library import exchange_id, new_exchange
 from market.venues.ccxt.listing import Listing, load_listing
 from market.venues.ccxt.quirks import quirks_for
 from market.venues.ccxt.quirks.base import Exchange, Quirks
@@ -40,7 +40,6 @@ class Session:
     def __init__(
         self, config: VenueConfig, credentials: Credentials | None, throttle: Throttle, clock: Clock
     ) -> None:
-        refuse_if_withheld(config.kind)
         self.config = config
         self.credentials = credentials
         self.throttle = throttle

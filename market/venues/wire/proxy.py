@@ -23,16 +23,20 @@ def is_loopback(url: str) -> bool:
 
 def configured_proxy() -> str:
     """Read here and not in Django's settings, which `probe` does without. Raises `Unreachable`."""
-    return _checked(os.environ.get(SETTING, ""), os.environ.get(f"{SETTING}_FILE", ""))
+    path = os.environ.get(f"{SETTING}_FILE")
+    return checked_proxy((_read(path) if path else os.environ.get(SETTING, "")).strip())
 
 
 @cache
-def _checked(address: str, path: str) -> str:
-    # No message quotes the value, which may hold a password.
+def _read(path: str) -> str:
     try:
-        address = (Path(path).read_text(encoding="utf-8-sig") if path else address).strip()
+        return Path(path).read_text(encoding="utf-8-sig")
     except (OSError, UnicodeError):
         raise Unreachable(f"{SETTING}_FILE names a file that cannot be read.") from None
+
+
+def checked_proxy(address: str) -> str:
+    """Its refusal does not quote the address, which may hold a password."""
     if not address:
         return ""
     try:
