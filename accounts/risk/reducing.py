@@ -29,7 +29,7 @@ def only_reduces(facts: Facts, change: OrderChange) -> bool:
             raise Denied("The position is stale, so a close cannot be sized. Send a plain order.")
         return request.closing  # An exit was sized by the venue's own answer.
     promised = size_of(_rivals(facts, change))
-    free = held - promised
+    free = max(held - promised, Decimal(0))  # An amendment that adds nothing needs no room.
     if request.closing and change.added > free:
         if promised and change.added <= held:
             raise Denied("Other orders already cover part of this position. Cancel them first.")

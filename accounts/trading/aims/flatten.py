@@ -167,7 +167,7 @@ class Flatten(Exit):
         taken = [key for key, result in results.items() if result.outcome == Outcome.ACCEPTED]
         named = dict.fromkeys([*self.progress.cancelled, *(results[k].description for k in taken)])
         self.progress.cancelled = list(named)[:MOST_CANCELS_NAMED]
-        self.progress.taken = taken
+        again, self.progress.taken = set(self.progress.taken) & set(taken), taken
         wait_until_gone(
             self.account, [o.key for o in orders if o.key in taken and not awaits_trigger(o)]
         )
@@ -175,7 +175,7 @@ class Flatten(Exit):
         for order in orders:
             result = results[order.key]
             name = describe_order(order, self._instruments.get(order.symbol))
-            is_overdue = self.patience.has_run_out and result.outcome == Outcome.ACCEPTED
+            is_overdue = self.patience.has_run_out and order.key in again
             why = "The venue took the cancel, but still lists it." if is_overdue else result.detail
             self._left.append(Left(f"{name[0].upper()}{name[1:]} may still be active", why))
 
