@@ -35,6 +35,12 @@ def converted(amount: Decimal, currency: str, into: str, rates: Rates | None) ->
     return result
 
 
+def with_fixed_rates(live: Rates | None, fixed: Mapping[str, Decimal]) -> Rates:
+    """An administrator's rate, in dollars, stands in only where the venue quotes none."""
+    live = live or Rates()
+    return Rates(live.coins, {**fixed, **live.fiat})
+
+
 def worst_size(facts: Facts, instrument: Instrument, side: Side) -> Decimal:
     held = facts.held(instrument, side)
     if held is None:

@@ -16,7 +16,9 @@ from typing import TypeVar
 from accounts.connections import ask_venue
 from accounts.equity.summary import SUMMARY
 from accounts.equity.today import pnl_today
+from accounts.ledger.fixed_rates import fixed_rates
 from accounts.models import Account, User
+from accounts.risk.exposure import with_fixed_rates
 from accounts.risk.facts import Caps
 from accounts.topics import Exposure, split_working
 from accounts.trading.currencies import main_currency, spot_markets
@@ -103,7 +105,9 @@ def _with_amounts(account: Account, reading: Reading, all_caps: Sequence[Caps]) 
     if has_loss:
         reading = replace(reading, pnl_today=on_loop(_pnl_today(account.source)))
     units = {*(each.quote for each in reading.instruments.values()), *(reading.pnl_today or ())}
-    return replace(reading, rates=live_rates(account)) if units - {currency} else reading
+    if units <= {currency}:
+        return reading
+    return replace(reading, rates=with_fixed_rates(_live_rates(account), fixed_rates()))
 
 
 def _with_everything_held(account: Account, reading: Reading) -> Reading:
@@ -123,7 +127,7 @@ def _with_everything_held(account: Account, reading: Reading) -> Reading:
     return _asked(account, reading, _Questions(unpriced, (), (), False, ASK_SECONDS))
 
 
-def live_rates(account: Account) -> Rates | None:
+def _live_rates(account: Account) -> Rates | None:
     if not account.venue.capabilities.has_rates:
         return None
     rates = on_loop(hub.read(RATES.of(account.market_source), ASK_SECONDS))
@@ -196,8 +200,8 @@ async def _ask(source: str, reading: Reading, questions: _Questions, adapter: Ad
 async def _exposure(adapter: Adapter) -> Exposure:
     """Orders first: one that fills between the reads then counts twice, rather than not at all."""
     as_of = datetime.now(UTC)
-    working, protective = split_working(whole(await adapter.active_orders()))
+    working, protective = split_working(whole(whole(await adapter.active_orders())))
     positions, balances = await asyncio.gather(adapter.positions(), adapter.balances())
-    wallet = {each.currency: each.total for each in balances if each.total is not None}
+    wallet = {each.currency: each.total for each in whole(balances) if each.total is not None}
     held = tuple(position for position in whole(positions) if position.quantity)
     return Exposure(as_of, held, wallet, working, adapter.clock.offset_seconds, protective)

@@ -223,7 +223,7 @@ def _store_intent(
         trigger=request.trigger,
         trail_percent=request.trail_percent,
         stop_loss=request.stop_loss,
-        description=submission.description + ("" if denial else _terms(submission, request)),
+        description=submission.description + ("" if denial else _terms(submission, verdict)),
         terms={n: as_json(v) for n in KEPT_TERMS if (v := getattr(submission.request, n))},
         aim=submission.aim,
         is_amendment=in_place is not None,
@@ -269,13 +269,14 @@ def _store_aims(intent: Intent, submission: Submission, request: OrderRequest) -
         intent.save()
 
 
-def _terms(submission: Submission, sent: OrderRequest) -> str:
+def _terms(submission: Submission, verdict: Verdict) -> str:
     """What the record has to say besides the order itself."""
-    asked = submission.request
+    asked, sent = submission.request, verdict.bounded or submission.request
+    is_unbound = submission.beyond_distance and verdict.only_reduces
     terms = [
         f"at {plain(sent.price)} or better" if sent.price and not asked.price else "",
         f"cut to {plain(sent.quantity)}" if sent.quantity != asked.quantity else "",
-        "allowed beyond the distance limit" if submission.beyond_distance else "",
+        "allowed beyond the distance limit" if is_unbound else "",
         "overriding stale data" if submission.override_stale else "",
     ]
     return "".join(f", {term}" for term in terms if term)

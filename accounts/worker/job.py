@@ -10,6 +10,7 @@ from accounts.equity.recorder import record_equity
 from accounts.key_checks.daily import watch_key
 from accounts.topics import ACCOUNT_TOPICS
 from accounts.worker.account import AccountWorker
+from accounts.worker.limits import watch_limits
 from accounts.worker.pursuer import Pursuer
 from market.catalogue import Catalogue
 from market.feed import Feed
@@ -39,6 +40,7 @@ class Job:
             if self._account_id is not None:
                 tasks.create_task(watch_alerts(self._account_id, self.connection))
                 tasks.create_task(watch_key(self._account_id, self.connection))
+                tasks.create_task(watch_limits(self._account_id, self.connection, self._publisher))
                 tasks.create_task(record_equity(self._account_id, self.connection, self._publisher))
 
     async def _follow_venue(self) -> None:

@@ -1,4 +1,4 @@
-"""An account's mode and limits, and the venue's extras: its profile and trading signals."""
+"""An account's mode, and the venue's extras: its profile and trading signals."""
 
 from django.http import Http404, HttpResponse
 from django.shortcuts import render
@@ -13,11 +13,10 @@ from accounts.models import Mode, Role
 from accounts.trading import halting
 from accounts.trading.actions import act
 from accounts.trading.reading import Reading
-from dashboard.keys.forms import LimitsForm, SignalForm
+from dashboard.keys.forms import SignalForm
 from dashboard.keys.views import saved
 from dashboard.trading.confirmation import results_reply
 from dashboard.web import Request, dialog, for_account, problems_reply, toast
-from market.decimals import plain
 from market.types import Side
 from market.venues.base import Adapter
 from market.venues.errors import VenueError
@@ -48,20 +47,6 @@ def set_mode(request: Request, access: Access) -> HttpResponse:
     if mode == Mode.HALTED != before:
         halting.announce_halt(access)
     return saved(request, account, "set mode", mode.label)
-
-
-@require_POST
-@for_account(Role.OWNER)
-def set_limits(request: Request, access: Access) -> HttpResponse:
-    form = LimitsForm(request.POST, instance=access.account)
-    if not form.is_valid():
-        return problems_reply(request, form.errors)
-    access.account.save(update_fields=form.fields)
-    detail = "; ".join(
-        f"{form.fields[name].label}: {'none' if value is None else plain(value)}"
-        for name, value in form.cleaned_data.items()
-    )
-    return saved(request, access.account, "set limits", detail)
 
 
 @require_GET

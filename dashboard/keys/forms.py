@@ -7,7 +7,7 @@ from accounts.key_checks.copies import key_identity, name_copies, new_copies
 from accounts.key_checks.report import KeyReport
 from accounts.keys import Trial, try_keys
 from accounts.models import Account
-from dashboard.forms import AmountField, SecretField
+from dashboard.forms import SecretField
 from market.types import Side
 from market.venues.errors import VenueError
 
@@ -80,28 +80,6 @@ class KeysForm(forms.Form):
                 f"{name_copies(self._account.owner, copies)}. A second entry would count twice and "
                 "escape the first one's halt and limits. Its owner can share it instead."
             )
-
-
-class LimitsForm(forms.ModelForm):  # type: ignore[type-arg]
-    max_order_value = AmountField(required=False, label="Order value")
-    max_position_value = AmountField(required=False, label="Resulting position value")
-    max_distance_percent = AmountField(required=False, label="Distance from the mark (%)")
-    max_orders_per_minute = AmountField(required=False, label="Orders a minute")
-
-    class Meta:
-        model = Account
-        fields = (
-            "max_order_value",
-            "max_position_value",
-            "max_distance_percent",
-            "max_orders_per_minute",
-        )
-
-    def clean_max_orders_per_minute(self) -> int | None:
-        count = self.cleaned_data["max_orders_per_minute"]
-        if count is not None and (count % 1 or count > 1_000_000):
-            raise forms.ValidationError("Enter a whole number, up to a million.")
-        return None if count is None else int(count)
 
 
 class SignalForm(forms.Form):

@@ -1,6 +1,6 @@
 from django.urls import include, path
 
-from dashboard.keys import control_views, views
+from dashboard.keys import control_views, limit_views, views
 
 _of_one_account = [
     path("", views.account_settings, name="account"),
@@ -12,7 +12,8 @@ _of_one_account = [
     path("remove/", views.remove, name="remove-account"),
     path("halt/", control_views.halt, name="halt"),
     path("mode/", control_views.set_mode, name="set-mode"),
-    path("limits/", control_views.set_limits, name="set-limits"),
+    path("limits/", limit_views.set_limits, name="set-limits"),
+    path("limits/trader/", limit_views.set_trader_limits, name="set-trader-limits"),
     path("profile/", control_views.profile, name="venue-profile"),
     path("signal/", control_views.post_signal, name="post-signal"),
 ]

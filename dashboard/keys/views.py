@@ -16,7 +16,8 @@ from accounts.key_checks.report import KeyReport, store_report
 from accounts.keys import remove_account, scrub_database_file, set_keys, stored_keys
 from accounts.models import Account, AuditEntry, Mode, Outcome, Role
 from accounts.vault import VaultError
-from dashboard.keys.forms import KeysForm, LimitsForm, NameForm, SignalForm
+from dashboard.keys.forms import KeysForm, NameForm, SignalForm
+from dashboard.keys.limit_forms import LimitsForm, TraderLimitsForm
 from dashboard.web import Request, for_account, problems_reply
 from market.models import Listing, Venue
 from market.venues.base import Feature
@@ -25,8 +26,8 @@ from market.venues.registry import offers
 ACCEPTANCE = "accept a key that can withdraw"
 MODE_MEANINGS = {
     Mode.ACTIVE: "Orders within the limits.",
-    Mode.REDUCE_ONLY: "Closing orders and cancels.",
-    Mode.HALTED: "Cancels, and adding margin. Any trader can halt; only you can undo it.",
+    Mode.REDUCE_ONLY: "Closing orders, stops, cancels, adding margin and lowering leverage.",
+    Mode.HALTED: "Cancels, stops, Flatten and adding margin. Any trader halts; only you undo it.",
     Mode.MONITOR_ONLY: "Nothing is ever sent, not even a cancel.",
 }
 
@@ -129,7 +130,9 @@ def account_settings(request: Request, access: Access) -> HttpResponse:
         "keys_form": KeysForm(account, dict.fromkeys(stored_keys(account), "")),
         "key_report": KeyReport.of(account) if account.sealed_credentials else None,
         "copies": name_copies(request.user, copies_of(account)),
-        "limits_form": LimitsForm(instance=account),
+        "limits_form": LimitsForm(account),
+        "trader_limits_form": TraderLimitsForm(account),
+        "trader_limits": account.trader_limits.select_related("user").order_by("user__username"),
         "modes": [(mode.value, mode.label, meaning) for mode, meaning in MODE_MEANINGS.items()],
         "has_profile": Feature.PROFILE in features,
         "signal_form": SignalForm() if has_signals else None,
