@@ -15,11 +15,12 @@ from accounts.trading.reading import Reading
 from dashboard.desk.places import desk_url, public_venue, public_venues, venue_of
 from dashboard.live.first_load import render_panels
 from dashboard.panels.ref import PanelRef
-from dashboard.trading.forms import PERCENTS, OrderForm
+from dashboard.trading.forms import PERCENTS
+from dashboard.trading.order_form import OrderForm
 from dashboard.web import Request, for_account
 from market.models import Listing, Venue
 from market.outages import unless_full
-from market.types import Instrument
+from market.types import Instrument, InstrumentKind, spot_wallet
 from market.venues.base import Feature
 
 # The query parameter, and the cookie of the same name, that hold each panel's option.
@@ -79,6 +80,9 @@ def _refs(request: Request, where: Account | Venue, symbol: str) -> list[PanelRe
     if isinstance(where, Account):
         kinds = ["positions", "orders", "history", "assets", "notices", "mode"]
         refs += [PanelRef(kind, where.pk, option=options.get(kind, "")) for kind in kinds]
+        # Most people have no limits of their own, and share one rendering.
+        own = str(request.user.pk) if where.trader_limits.filter(user=request.user).exists() else ""
+        refs.append(PanelRef("limits", where.pk, option=own))
         refs += [PanelRef("marks", where.pk, symbol=symbol)] if symbol else []
     return refs
 
@@ -96,6 +100,10 @@ def _desk(request: Request, where: Account | Venue, access: Access | None) -> Ht
     instrument, problem = _chosen_instrument(request, where)
     _remember(request.user, where, instrument)
     refs = _refs(request, where, instrument.symbol if instrument else "")
+    if access and access.can_trade and instrument:
+        is_spot = instrument.kind is InstrumentKind.SPOT
+        wallet = spot_wallet(instrument.settle) if is_spot else instrument.settle
+        refs.append(PanelRef("funds", access.account.pk, option=wallet))
     features = venue.capabilities.features
     context: dict[str, Any] = {
         "access": access,

@@ -1,4 +1,3 @@
-from decimal import Decimal
 from typing import Any
 
 from django import forms
@@ -6,7 +5,7 @@ from django import forms
 from accounts.trading.orders import new_token
 from accounts.trading.validation import leverage_problem
 from dashboard.forms import AmountField
-from market.types import Instrument, MarginMode, OrderRequest, OrderType, Position, Side
+from market.types import Instrument, MarginMode, OrderType, Position
 from market.venues.base import Capabilities, Feature
 
 PERCENTS = (25, 50, 75, 100)
@@ -47,67 +46,6 @@ class PricedForm(OnceForm):
         elif "price" not in self.errors and self.cleaned_data.get("price") is None:
             self.add_error("price", "A limit order needs a price.")
         return self.cleaned_data
-
-
-class OrderForm(PricedForm):
-    """Has exactly the fields that the venue and the instrument have."""
-
-    side = segments([(side.value, side.title()) for side in Side])
-    effect = segments([("open", "Open"), ("close", "Close")], required=False)
-    margin_mode = segments(MARGIN_MODES, required=False)
-    leverage = AmountField(required=False, initial=Decimal(10))
-    post_only = forms.BooleanField(required=False, label="Post-only")
-    time_in_force = forms.ChoiceField(required=False)
-    outside_hours = forms.BooleanField(required=False, label="Outside regular hours")
-
-    def __init__(self, instrument: Instrument, capabilities: Capabilities, **options: Any) -> None:
-        super().__init__(auto_id="order-%s", **options)
-        self.instrument = instrument
-        is_derivative, features = instrument.kind.is_derivative, capabilities.features
-        self.fields["time_in_force"].choices = capabilities.times_in_force  # type: ignore[attr-defined]
-        offered = {
-            "effect": is_derivative,
-            "margin_mode": is_derivative and Feature.ORDER_MARGIN_MODE in features,
-            "leverage": is_derivative and Feature.ORDER_LEVERAGE in features,
-            "post_only": Feature.POST_ONLY in features,
-            "time_in_force": bool(capabilities.times_in_force),
-            "outside_hours": instrument.has_extended_hours,
-        }
-        for name in (name for name, is_offered in offered.items() if not is_offered):
-            del self.fields[name]
-
-    def request(self) -> OrderRequest:
-        data = self.cleaned_data
-        mode = MarginMode(data["margin_mode"]) if data.get("margin_mode") else None
-        return OrderRequest(
-            symbol=self.instrument.symbol,
-            side=Side(data["side"]),
-            type=OrderType(data["type"]),
-            quantity=data["quantity"],
-            price=data["price"],
-            closing=data.get("effect") == "close",
-            margin_mode=mode,
-            leverage=data.get("leverage") if mode is MarginMode.ISOLATED else None,
-            post_only=data.get("post_only", False),
-            time_in_force=data.get("time_in_force", ""),
-            outside_hours=data.get("outside_hours", False),
-        )
-
-
-class SizeForm(forms.Form):
-    """The order form's own fields, read leniently: its quantity is what is being asked for."""
-
-    percent = forms.IntegerField(min_value=1, max_value=100)
-    side = forms.ChoiceField(choices=[(side.value, side) for side in Side])
-    price = AmountField(required=False)
-    leverage = AmountField(required=False)
-    effect = forms.CharField(required=False)
-    margin_mode = forms.CharField(required=False)
-
-
-class AmendForm(OnceForm):
-    price = AmountField(required=False)
-    quantity = AmountField(help_text="The whole order, including what has filled.")
 
 
 class BatchForm(OnceForm):

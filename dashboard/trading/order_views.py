@@ -1,4 +1,4 @@
-"""The order form, and what can be done to a resting order."""
+"""What can be done to a resting order."""
 
 from django.http import Http404, HttpResponse
 from django.shortcuts import get_object_or_404
@@ -17,17 +17,11 @@ from accounts.trading.cancels import (
     protective_orders,
 )
 from accounts.trading.current import current_orders
-from accounts.trading.reading import Reading
-from accounts.trading.sizing import CannotSize, affordable, closable
-from accounts.trading.validation import problems, round_down
-from dashboard.trading.confirmation import results_reply, review
-from dashboard.trading.forms import OrderForm, SizeForm
+from dashboard.trading.confirmation import results_reply
 from dashboard.trading.named_orders import named_orders
-from dashboard.trading.tickets import Ticket
-from dashboard.web import Request, dialog, for_account, problems_reply, toast
-from market.decimals import plain
+from dashboard.web import Request, dialog, for_account, toast
 from market.models import Listing
-from market.types import Instrument, Side
+from market.types import Instrument
 
 MOST_CANCELS = 900  # Django refuses a form with over 1,000 fields.
 
@@ -37,43 +31,6 @@ def named_instrument(request: Request, access: Access) -> Instrument:
         return find_instrument(access.account, request.GET.get("symbol", ""))
     except UnknownInstrument as error:
         raise Http404(str(error)) from None
-
-
-@require_POST
-@for_account(Role.TRADER)
-def review_order(request: Request, access: Access) -> HttpResponse:
-    instrument, capabilities = named_instrument(request, access), access.account.venue.capabilities
-    form = OrderForm(instrument, capabilities, data=request.POST)
-    if not form.is_valid():
-        return problems_reply(request, form.errors)
-    if found := problems(form.request(), instrument, capabilities):
-        return problems_reply(request, {field: [problem] for field, problem in found.items()})
-    ticket = Ticket(form.cleaned_data["token"], (form.request(),))
-    return review(request, access, ticket, "Confirm order")
-
-
-@require_POST
-@for_account(Role.TRADER)
-def size_order(request: Request, access: Access) -> HttpResponse:
-    instrument, form = named_instrument(request, access), SizeForm(request.POST)
-    if not form.is_valid():
-        return problems_reply(request, form.errors)
-    data, reading = form.cleaned_data, Reading.take(access.account, [instrument.symbol])
-    side = Side(data["side"])
-    sells_holding = side is Side.SELL and not instrument.kind.is_derivative
-    try:
-        if data["effect"] == "close" or sells_holding:
-            most = closable(instrument, side, reading)
-        else:
-            terms = data["margin_mode"], data["price"], data["leverage"]
-            most = affordable(access.account, instrument, reading, side, *terms)
-    except CannotSize as error:
-        return problems_reply(request, {"": [error]})
-    quantity = round_down(most * data["percent"] / 100, instrument.lot)
-    if not quantity:
-        return problems_reply(request, {"": [f"{data['percent']}% is less than one lot."]})
-    response = problems_reply(request, {})
-    return trigger_client_event(response, "deskwatch:sized", {"quantity": plain(quantity)})
 
 
 @require_POST

@@ -13,13 +13,18 @@ from accounts.trading.orders import Submission
 from accounts.trading.outlook import outlook
 from accounts.trading.reading import Reading
 from accounts.trading.validation import trigger_sources
-from market.types import OrderType
+from market.types import OrderRequest, OrderType
 
 
 def may_go_beyond(submission: Submission, verdict: Verdict) -> bool:
     """Whether to offer the choice of letting it fill past the distance limit."""
     is_limited = verdict.is_cut_short or isinstance(verdict.denial, BeyondDistance)
     return is_limited and verdict.only_reduces and submission.request.type is OrderType.MARKET
+
+
+def _exit(entry: OrderRequest, kind: OrderType) -> OrderRequest:
+    side, size = entry.side.opposite, entry.quantity
+    return OrderRequest(symbol=entry.symbol, side=side, type=kind, quantity=size, closing=True)
 
 
 def details(
@@ -40,7 +45,14 @@ def details(
         "instrument": instrument,
         "estimate": cost,
         "outlook": afterwards,
-        "is_bracket_held_here": not capabilities.holds(OrderType.STOP, instrument.kind),
+        "held_of_bracket": " and the ".join(
+            name
+            for name, kind, trigger in (
+                ("stop", OrderType.STOP, order.stop_loss),
+                ("target", OrderType.TAKE_PROFIT, order.take_profit),
+            )
+            if trigger and must_be_held(_exit(order, kind), instrument, capabilities)
+        ),
         "is_stop_past_liquidation": order.stop_loss
         and afterwards.liquidations
         and all(

@@ -5,6 +5,7 @@ from dashboard.trading import (
     batch_views,
     confirmation,
     flatten_views,
+    form_views,
     order_views,
     position_views,
     protect_views,
@@ -12,8 +13,9 @@ from dashboard.trading import (
 
 # Below accounts/<account_id>/. Symbols and order ids can hold anything, so they go in the query.
 urlpatterns = [
-    path("orders/review/", order_views.review_order, name="review-order"),
-    path("orders/size/", order_views.size_order, name="size-order"),
+    path("orders/review/", form_views.review_order, name="review-order"),
+    path("orders/size/", form_views.size_order, name="size-order"),
+    path("orders/leverage/", form_views.order_leverage, name="order-leverage"),
     path("orders/confirm/", confirmation.confirm, name="confirm"),
     path("orders/amend/", amend_views.amend_order, name="amend-order"),
     path("orders/cancel/", order_views.cancel_orders, name="cancel-orders"),

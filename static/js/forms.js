@@ -14,12 +14,29 @@ function setAside(field, isUnused, placeholder) {
   field.disabled = isUnused;
 }
 
+// Only what the chosen type takes is shown and sent.
+function showPartsFor(form, type) {
+  for (const part of form.querySelectorAll("[data-for]")) {
+    part.hidden = !part.dataset.for.split(" ").includes(type);
+    if (part.matches("option")) part.disabled = part.hidden;
+  }
+  for (const field of form.querySelectorAll('[data-for] :is(input, select):not([name="price"])')) {
+    field.disabled = Boolean(field.closest("[data-for][hidden]"));
+    const offered = field.querySelector("option:not([disabled])");
+    if (offered && field.selectedOptions[0]?.disabled !== false) field.value = offered.value;
+  }
+}
+
 function matchFieldsToChoices(form) {
-  const { type, price, post_only: postOnly, leverage, margin_mode: mode, effect } = form.elements;
-  const isMarket = type.value === "market";
-  setAside(price, isMarket, "Market");
-  if (postOnly) postOnly.disabled = isMarket;
-  if (leverage) setAside(leverage, mode.value !== "isolated" || effect.value === "close", "—");
+  const { type, side, price, post_only: postOnly, leverage, margin_mode: mode, effect } = form.elements;
+  showPartsFor(form, type.value);
+  setAside(price, !["limit", "stop_limit"].includes(type.value), "Market");
+  if (postOnly) postOnly.disabled = type.value !== "limit";
+  // Without the choice of open or close, a sale is of what is held, unless it is a plain one of stock.
+  const mayGoShort = form.dataset.kind === "stock" && ["limit", "market"].includes(type.value);
+  const closes = effect ? effect.value === "close" : side?.value === "sell" && !mayGoShort;
+  if (leverage) setAside(leverage, mode.value !== "isolated" || closes, "—");
+  for (const field of form.querySelectorAll(".bracket input")) setAside(field, closes, "—");
 }
 
 const matchAll = () => document.querySelectorAll("form[data-priced]").forEach(matchFieldsToChoices);
@@ -51,7 +68,9 @@ document.addEventListener("deskwatch:spent", ({ detail }) => {
 });
 
 document.addEventListener("deskwatch:sized", ({ target, detail }) => {
-  fill(target.closest("form").elements.quantity, detail.quantity);
+  const { quantity, unit } = target.closest("form").elements;
+  unit.value = "contracts";
+  fill(quantity, detail.quantity);
 });
 
 document.addEventListener("click", ({ target }) => {

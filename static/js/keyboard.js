@@ -4,7 +4,8 @@ function goToOrderForm(side) {
   const form = document.querySelector('[data-form="order"]');
   if (!form) return;
   if (side) form.elements.side.value = side;
-  const field = form.elements.price.disabled ? form.elements.quantity : form.elements.price;
+  form.dispatchEvent(new Event("change", { bubbles: true }));
+  const field = form.querySelector("input.figure:enabled");
   field.focus();
   field.select();
 }

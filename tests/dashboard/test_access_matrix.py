@@ -38,7 +38,8 @@ WHO_MAY = [
     (VIEWERS, "desk instruments equity equity-points order order-at-venue alert-states"),
     (
         TRADERS,
-        """review-order size-order confirm amend-order cancel-orders review-cancels dismiss-unknown
+        """order-leverage
+        review-order size-order confirm amend-order cancel-orders review-cancels dismiss-unknown
         close-position flatten change-margin batch batch-template halt acknowledge
         note-trade
         flatten-progress protect-position stop-everything stop-everything-progress
@@ -48,6 +49,7 @@ WHO_MAY = [
         OWNER,
         """account rename-account replace-keys pause-account confirm-address remove-account set-mode
         accept-withdrawal
+        set-trader-limits
         set-limits venue-profile post-signal share-account choose-destinations
         set-daily-summary
         edit-board describe-board delete-board add-panel change-panel remove-panel""",
