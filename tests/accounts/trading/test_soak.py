@@ -27,6 +27,9 @@ from tests.waiting import until
 SEED = 20261220
 TROUBLES = ["drop", "restart", "mute", "duplicate", "late", "move", "cancel"]
 
+# Binance's word for a market order that found the book empty.
+ENDINGS = {"expired": "cancelled"}
+
 
 class Traded(NamedTuple):
     name: str  # In the control API.
@@ -105,7 +108,7 @@ def differences(desk, account, sandbox):
             (
                 names[o.symbol],
                 o.order_id,
-                "open" if o.order.status.is_active else o.status,
+                "open" if o.order.status.is_active else ENDINGS.get(o.status, o.status),
                 o.filled,
             )
             for o in account.orders.all()
@@ -134,14 +137,16 @@ def differences(desk, account, sandbox):
     )
     balances = [asset.balance for asset in desk.live(ASSETS.of(account.source))]
     truth = control.balances("empty")
-    if sandbox.name != "ccfox":  # These count an unrealised loss against what is available.
-        pnl = sum(position["unrealised_pnl"] for position in control.positions("empty"))
-        truth["USDT"]["available"] += min(0, pnl)
+    pnl = sum(position["unrealised_pnl"] for position in control.positions("empty"))
+    if sandbox.name == "okx":  # Its available equity takes in unrealised PnL.
+        truth["USDT"]["available"] += pnl
+    elif sandbox.name != "ccfox":  # These take in only a loss, and print eight decimals.
+        truth["USDT"]["available"] = round(truth["USDT"]["available"] + min(0, pnl), 8)
     compare(
         "balances",
-        {(b.currency, round(b.total, 10), round(b.available, 7)) for b in balances},
+        {(b.currency, round(b.total, 10), round(b.available, 10)) for b in balances},
         {
-            (currency, round(Decimal(b["total"]), 10), round(Decimal(b["available"]), 7))
+            (currency, round(Decimal(b["total"]), 10), round(Decimal(b["available"]), 10))
             for currency, b in truth.items()
         },
     )
