@@ -3,6 +3,7 @@ from django.urls import include, path
 from django.views.decorators.http import require_safe
 from django.views.generic import RedirectView
 
+from dashboard.positions.views import positions
 from dashboard.trading import halt_views
 
 # Browsers ask for this now and then, whatever icon a page names.
@@ -20,6 +21,7 @@ urlpatterns = [
     ),
     path("", include("dashboard.keys.urls")),
     path("", include("dashboard.overview.urls")),
+    path("positions/", positions, name="positions"),
     path("", include("dashboard.markets.urls")),
     path("", include("dashboard.boards.urls")),
     path("", include("dashboard.pnl.urls")),

@@ -1,5 +1,6 @@
 """Renders each variant of a panel once and hands the same string to every socket that shows it."""
 
+import asyncio
 import time
 from collections.abc import Awaitable, Callable, Iterable
 from functools import partial
@@ -11,6 +12,8 @@ from market.tasks import URGENT_TURN_SECONDS, Backlog, in_turns, repeat, spawn
 # Topics that are published together arrive over a moment, and should leave in one frame.
 GATHER_SECONDS = 0.003
 BEAT_SECONDS = 2.0
+# The part of a panel's gap that urgent news still waits for.
+URGENT_SHARE = 0.3
 # Daphne buffers without limit, so sending stops when this many frames are unacknowledged.
 MOST_UNACKNOWLEDGED = 40
 
@@ -36,14 +39,33 @@ class _Rendering:
         self.variant = variant
         self.viewers: set[Viewer] = set()
         self.html = ""
+        self._urgent, self._routine = urgent, routine
+        self._rendered_at = 0.0
+        self._timer: asyncio.TimerHandle | None = None
         self.subscriptions = {
-            name: hub.subscribe(
-                topic, partial((urgent if topic.kind.urgent else routine).add, self)
-            )
+            name: hub.subscribe(topic, self._listener(topic.kind.urgent))
             for name, topic in variant.topics.items()
         }
 
+    def _listener(self, is_urgent: bool) -> Callable[[], None]:
+        if gap := self.variant.kind.gap_seconds:
+            return partial(self._refresh_after, gap * URGENT_SHARE if is_urgent else gap)
+        return partial((self._urgent if is_urgent else self._routine).add, self)
+
+    def _refresh_after(self, gap: float) -> None:
+        due = self._rendered_at + gap
+        if self._timer is None or due < self._timer.when():
+            self._stop_timer()
+            self._timer = asyncio.get_running_loop().call_at(due, self._routine.add, self)
+
+    def _stop_timer(self) -> None:
+        if self._timer:
+            self._timer.cancel()
+        self._timer = None
+
     def refresh(self) -> bool:
+        self._stop_timer()
+        self._rendered_at = asyncio.get_running_loop().time()
         html = self.variant.render({name: s.snapshot for name, s in self.subscriptions.items()})
         has_changed, self.html = html != self.html, html
         return has_changed

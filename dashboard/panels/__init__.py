@@ -1,10 +1,10 @@
 """Every kind of panel, and the one place where a reference becomes something that may be shown."""
 
-from dashboard.panels import account, chart, limits, listing, market, overview
+from dashboard.panels import account, all_positions, chart, limits, listing, market, overview
 from dashboard.panels.base import Scope, Variant
 from dashboard.panels.ref import PanelRef, Viewpoint
 
-_MODULES = (market, chart, listing, account, limits, overview)
+_MODULES = (market, chart, listing, account, limits, overview, all_positions)
 KINDS = {kind.name: kind for module in _MODULES for kind in module.KINDS}
 
 

@@ -43,7 +43,7 @@ def _marked_cells(holding: Holding, instrument: Instrument | None) -> SafeString
     )
 
 
-def _liquidation_cell(holding: Holding, instrument: Instrument | None) -> SafeString:
+def liquidation_cell(holding: Holding, instrument: Instrument | None) -> SafeString:
     distance = holding.liquidation_distance
     near = " near" if distance is not None and distance < NEAR_LIQUIDATION else ""
     away = "" if distance is None else f" <small>{percent(distance, 1)}</small>"
@@ -70,7 +70,7 @@ def _positions(variant: Variant, snapshots: Snapshots) -> Context:
         position, instrument = holding.position, held.instruments.get(holding.position.symbol)
         # The cells that a tick leaves alone are drawn from this, and so only once.
         terms = replace(position, mark_price=None, unrealised_pnl=None, liquidation_price=None)
-        moving = _marked_cells(holding, instrument), _liquidation_cell(holding, instrument)
+        moving = _marked_cells(holding, instrument), liquidation_cell(holding, instrument)
         protection = protection_of(position, waiting, instrument) if is_known else None
         rows.append((holding, terms, instrument, lights, protection, *moving))
     margin_features = (Feature.SET_LEVERAGE, Feature.SET_MARGIN_MODE, Feature.ADJUST_MARGIN)

@@ -42,6 +42,8 @@ class PanelKind:
     takes_currency: bool = False  # Left empty, its option is the person's currency.
     is_placeable: bool = True  # False for the parts of a page that nobody would put on a board.
     board_size: tuple[int, int] = (6, 6)  # Columns, of 12, and rows, when it is added.
+    # For one that follows many busy topics: the time between renderings, unless news is urgent.
+    gap_seconds: float = 0
 
     @property
     def template(self) -> str:

@@ -1,5 +1,5 @@
 // Search, sort and favourites: they travel in the panel's option, and the first two in the address.
-import { markPanel } from "./panels.js";
+import { setOption } from "./panels.js";
 import { watchPanels } from "./socket.js";
 
 // The socket closes on a flood of messages, and a held key would be one.
@@ -9,9 +9,6 @@ const form = document.querySelector(".market-search");
 const panel = document.querySelector('[data-panel="markets"]');
 
 const shownOption = () => new URLSearchParams(decodeURIComponent(panel.dataset.ref.split(":")[4]));
-// The server accepts a reference only as it would have written it itself.
-const quote = (text) =>
-  encodeURIComponent(text).replace(/[!'()*]/g, (mark) => `%${mark.charCodeAt().toString(16).toUpperCase()}`);
 
 let favourites = shownOption().getAll("f");
 let typingTimer = 0;
@@ -20,9 +17,7 @@ function show() {
   const chosen = { q: form.elements.q.value.trim(), sort: shownOption().get("sort"), only: +form.elements.only.checked };
   const entries = Object.entries(chosen).filter(([, value]) => value);
   const option = new URLSearchParams([...entries, ["stars", 1], ...favourites.map((symbol) => ["f", symbol])]);
-  const ref = [...panel.dataset.ref.split(":").slice(0, 4), quote(option)].join(":");
-  if (ref !== panel.dataset.ref && panel.dataset.state === "live") markPanel(panel, "connecting");
-  panel.dataset.ref = ref;
+  setOption(panel, option);
   watchPanels();
   return entries;
 }

@@ -7,5 +7,3 @@ import "./keyboard.js";
 import "./overlays.js";
 import "./socket.js";
 import "./time.js";
-
-document.querySelector('.top nav [aria-current="page"]')?.scrollIntoView({ block: "nearest", inline: "center" });

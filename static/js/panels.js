@@ -94,3 +94,14 @@ export function markPanel(panel, state, since) {
   else delete label.dataset.since;
   panel.dispatchEvent(new CustomEvent("deskwatch:panel", { bubbles: true }));
 }
+
+// The server accepts a reference only as it would have written it itself.
+const quote = (text) =>
+  encodeURIComponent(text).replace(/[!'()*]/g, (mark) => `%${mark.charCodeAt().toString(16).toUpperCase()}`);
+
+// Call `watchPanels` afterwards.
+export function setOption(panel, option) {
+  const ref = [...panel.dataset.ref.split(":").slice(0, 4), quote(option)].join(":");
+  if (ref !== panel.dataset.ref && panel.dataset.state === "live") markPanel(panel, "connecting");
+  panel.dataset.ref = ref;
+}

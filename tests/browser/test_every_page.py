@@ -9,7 +9,7 @@ from tests.everything import make_everything, routes
 
 SHARED_PAGES = "overview desk market-desk markets equity boards board wall order alerts status"
 RECORD_PAGES = "records-orders records-fills records-notices records-audit"
-PNL_PAGES = "pnl pnl-settings records-ledger records-trades"
+PNL_PAGES = "positions pnl pnl-settings records-ledger records-trades"
 OWN_PAGES = "accounts add-account account batch edit-board me enrol login welcome"
 ADMIN_PAGES = "people venues add-venue edit-venue destinations"
 PAGES = f"{SHARED_PAGES} {RECORD_PAGES} {PNL_PAGES} {OWN_PAGES} {ADMIN_PAGES}".split()

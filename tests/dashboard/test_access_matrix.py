@@ -31,7 +31,7 @@ WHO_MAY = [
         favourite boards board-instruments wall-worker board board-tiles wall copy-board
         records-orders export-orders records-fills export-fills records-notices export-notices
         records-ledger export-ledger records-trades export-trades pnl export-pnl pnl-settings
-        team-equity
+        positions team-equity
         records-audit export-audit alerts status login-code me set-preferences change-password
         log-out-elsewhere enrol""",
     ),

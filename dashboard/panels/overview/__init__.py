@@ -32,14 +32,14 @@ def _rated_markets(variant: Variant) -> Iterable[Market]:
     return [each for each in markets.values() if each.capabilities.has_rates]
 
 
-def _topics(variant: Variant) -> Topics:
+def summary_topics(variant: Variant) -> Topics:
     return {
         **{seat.source: SUMMARY.of(seat.source) for seat in variant.seats},
         **{f"rates-{each.source}": RATES.of(each.source) for each in _rated_markets(variant)},
     }
 
 
-def _quoters(variant: Variant, snapshots: Snapshots, *, even_stale: bool = False) -> list[Quoter]:
+def quoters_of(variant: Variant, snapshots: Snapshots, *, even_stale: bool = False) -> list[Quoter]:
     summaries = [snapshots[seat.source] for seat in variant.seats]
     # Every account tells the same fixed rates, but one that is stale may tell old ones.
     told = [
@@ -59,7 +59,7 @@ def _across_accounts(variant: Variant, snapshots: Snapshots) -> Context:
     for is_play_money in (False, True):
         seats = [seat for seat in variant.seats if seat.market.is_play_money == is_play_money]
         if seats:
-            book = RateBook(currency, _quoters(variant, snapshots), is_play_money)
+            book = RateBook(currency, quoters_of(variant, snapshots), is_play_money)
             groups.append(Group(is_play_money, book, [(s, snapshots[s.source]) for s in seats]))
     statuses = [snapshots[seat.source].status for seat in variant.seats]
     not_live = sum(not status.is_live for status in statuses)
@@ -90,7 +90,7 @@ def _equity(variant: Variant, snapshots: Snapshots) -> Context:
     into, span = into or DOLLAR, span if span in SPANS else DEFAULT_SPAN
     summary, status = snapshots[seat.source].data, snapshots[seat.source].status
     # A panel that is marked stale keeps its last rates, so that an outage does not blank the past.
-    quoters = _quoters(variant, snapshots, even_stale=not status.is_live)
+    quoters = quoters_of(variant, snapshots, even_stale=not status.is_live)
     book = RateBook(into, quoters, seat.market.is_play_money)
     held = sorted(summary.equity) if summary else []
     currencies = sorted({*held, *(summary.traded if summary else ())})
@@ -123,19 +123,24 @@ KINDS = (
         "overview",
         "Accounts",
         Scope.EVERY_ACCOUNT,
-        _topics,
+        summary_topics,
         _overview,
         takes_currency=True,
         board_size=(12, 8),
     ),
     PanelKind(
-        "exposure", "Net exposure", Scope.EVERY_ACCOUNT, _topics, _exposure, takes_currency=True
+        "exposure",
+        "Net exposure",
+        Scope.EVERY_ACCOUNT,
+        summary_topics,
+        _exposure,
+        takes_currency=True,
     ),
     PanelKind(
         "equity",
         "Equity and PnL",
         Scope.ACCOUNT,
-        _topics,
+        summary_topics,
         _equity,
         takes_currency=True,
         board_size=(6, 8),
