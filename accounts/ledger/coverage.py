@@ -59,12 +59,13 @@ def coverages(accounts: Collection[Account]) -> dict[int, Coverage]:
 
 def note_search(account_id: int, searched: Searched) -> None:
     """Call it before the account's `searched_until` moves on."""
+    is_whole = searched.is_complete or searched.has_every_fill
     before = Account.objects.values_list("searched_until", flat=True).get(pk=account_id)
     if before is None:
         state = state_of(account_id)
-        state.fills_from = searched.until - FIRST_HISTORY * searched.is_complete
+        state.fills_from = searched.until - FIRST_HISTORY if is_whole else searched.until
         state.save(update_fields=["fills_from"])
-    elif searched.follows_outage and not searched.is_complete:
+    elif searched.follows_outage and not is_whole:
         Gap.objects.create(
             account_id=account_id, since=before, until=timezone.now(), is_in_fills=True
         )

@@ -59,7 +59,7 @@ class LedgerFollower:
             return max(0, self._read_at + self._spacing - time.monotonic())
         return IDLE_SECONDS if self._is_checked else QUIET_SECONDS
 
-    async def catch_up(self, reading: Reading, news: object, is_new_day: bool) -> bool:
+    async def catch_up(self, reading: Reading, news: object, are_books_old: bool) -> bool:
         """Say whether there are new books to read."""
         is_news = news != self._news
         if is_news or self.has_old_fills:
@@ -74,7 +74,7 @@ class LedgerFollower:
             self._is_read = self._is_checked = False
         if not self._is_read:
             self._is_read = await self._read_latest(reading, is_sweep)
-        return self._is_read and (is_new_day or not self._is_checked)
+        return self._is_read and (are_books_old or not self._is_checked)
 
     async def _take_fills(self, reading: Reading) -> None:
         sources = self._sources

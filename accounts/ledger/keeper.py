@@ -5,8 +5,10 @@ It asks the venue when a fill or a balance says that there is something new, and
 
 import asyncio
 import time
+from collections.abc import Awaitable, Callable
 from contextlib import ExitStack, suppress
 from datetime import UTC, datetime
+from functools import partial
 
 from accounts.connections import Connection, adapter_for
 from accounts.ledger import setup, store, totals
@@ -49,6 +51,7 @@ class LedgerKeeper:
         self._reading: Reading | None = None
         self._news: object = None
         self._news_at = 0.0
+        self._are_books_old = False
         self._woken = asyncio.Event()
 
     def observe(self, reading: Reading | None) -> None:
@@ -80,7 +83,9 @@ class LedgerKeeper:
             follower = LedgerFollower(self._account_id, self._connection, adapter, sources, terms)
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(repeat(lambda: self._step(follower, sources), 0))
-                tasks.create_task(self._backfill(follower, sources, terms))
+                tasks.create_task(self._read_the_past(follower, sources, terms))
+                if terms:
+                    tasks.create_task(self._persist(partial(sources.backfill, terms), is_told=True))
 
     def _follow_day_start(self, added_up_by: str) -> DayStart:
         start = day_start()
@@ -100,7 +105,7 @@ class LedgerKeeper:
                 now = datetime.now(UTC)
                 if state.last_fill:
                     await adapter.ledger(now - OVERLAP, now)
-                    await in_database(setup.drop_contract_entries, self._account_id, sources.start)
+                    await in_database(setup.drop_stand_ins, self._account_id, sources.start, terms)
                 await sources.read_latest(terms, OVERLAP)
                 break
             except VenueError as error:
@@ -122,47 +127,45 @@ class LedgerKeeper:
             before = sources.start
             sources.start = await in_database(self._follow_day_start, str(before))
         reading, news, books = self._reading, self._news, self.books
+        self._are_books_old |= sources.start != before
         if reading is None:
             return
-        is_new_day = sources.start != before or books is None or reading.time >= books.ends
+        self._are_books_old |= not books or reading.time >= books.ends
         is_quiet = time.monotonic() - self._news_at >= QUIET_SECONDS
-        if not await follower.catch_up(reading, news, is_new_day):
+        if not await follower.catch_up(reading, news, self._are_books_old):
             return
-        self.books = await in_database(read_books, self._account_id, sources.start, reading)
-        self.behind_since = None if news == self._news else self._news_at
         if news == self._news:
             await follower.check_wallet(reading, is_quiet)
+        self._are_books_old = False
+        self.books = await in_database(read_books, self._account_id, sources.start, reading)
+        self.behind_since = None if news == self._news else self._news_at
 
-    async def _backfill(
-        self, follower: LedgerFollower, sources: Sources, terms: LedgerTerms | None
-    ) -> None:
+    async def _persist(self, read: Callable[[], Awaitable[None]], *, is_told: bool) -> None:
+        """At the lowest priority, once today is known, until it succeeds."""
         while self.books is None:
             await asyncio.sleep(GATHER_SECONDS)
-
-        async def read_entries() -> None:
-            if terms:
-                await sources.backfill(terms)
-
-        async def read_fills() -> None:
-            await sources.read_old_fills()
-            follower.has_old_fills = True
-            self._woken.set()
-
-        with at_priority(Priority.BACKFILL):
-            pending, pause = [read_fills, read_entries], BACKFILL_RETRY_SECONDS
-            while pending:
-                for read in list(pending):
-                    try:
-                        await read()
-                        pending.remove(read)
-                    except VenueError as error:
-                        if read is read_entries and not isinstance(error, Throttled):
-                            await in_database(setup.note_failure, self._account_id, str(error))
-                await asyncio.sleep(pause if pending else 0)
-                pause = min(2 * pause, SWEEP_SECONDS)
-        estimated_by = None
+        pause = BACKFILL_RETRY_SECONDS
         while True:
-            if not follower.has_old_fills and estimated_by != sources.start:
-                estimated_by = sources.start
-                await estimate_openings(self._account_id, self._connection, estimated_by)
-            await asyncio.sleep(IDLE_SECONDS if estimated_by else GATHER_SECONDS)
+            try:
+                with at_priority(Priority.BACKFILL):
+                    return await read()
+            except VenueError as error:
+                if is_told and not isinstance(error, Throttled):
+                    await in_database(setup.note_failure, self._account_id, str(error))
+            await asyncio.sleep(pause)
+            pause = min(2 * pause, SWEEP_SECONDS)
+
+    async def _read_the_past(
+        self, follower: LedgerFollower, sources: Sources, terms: LedgerTerms | None
+    ) -> None:
+        await self._persist(lambda: sources.read_old_fills(terms), is_told=False)
+        follower.has_old_fills = True
+        self._woken.set()
+        estimated_for = None
+        while True:
+            if self.books and not follower.has_old_fills and estimated_for != self.books.began:
+                estimated_for = self.books.began
+                await estimate_openings(self._account_id, self._connection, sources.start)
+                self._are_books_old = True
+                self._woken.set()
+            await asyncio.sleep(IDLE_SECONDS if estimated_for else GATHER_SECONDS)

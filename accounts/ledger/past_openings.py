@@ -11,7 +11,7 @@ from msgspec import json
 
 from accounts import locks
 from accounts.connections import Connection
-from accounts.ledger.books import Gain, Opening
+from accounts.ledger.books import Gain, Opening, read_opening
 from accounts.ledger.days import ONE_DAY, DayStart
 from accounts.ledger.from_fills import in_order
 from accounts.ledger.inventory import Inventory, rounded
@@ -40,14 +40,19 @@ class _Held:
 
 
 def _unopened(account_id: int, start: DayStart) -> list[datetime]:
-    """The starts of the days, before today, from which all the fills are known."""
+    """The starts of days that nobody saw, and from which all the fills are known."""
     now, state = datetime.now(UTC), LedgerState.objects.get(account=account_id)
     gaps = Gap.objects.filter(account=account_id, is_in_fills=True).values_list("until", flat=True)
     since = max(state.fills_from or now, now - OLD_FILLS, *gaps)
     first, today = start.day_of(since) + ONE_DAY, start.day_of(now)
     starts = {start.start_of(first + n * ONE_DAY) for n in range((today - first).days)}
     opened = DayOpening.objects.filter(account=account_id, began__gte=since)
-    return sorted(starts - set(opened.values_list("began", flat=True)))
+    unopened, began = starts - set(opened.values_list("began", flat=True)), start.start_of(today)
+    # A new account counts from its first reading. One that was down must not lose what it missed.
+    late = opened.filter(began=began, account__created_at__lt=began).first()
+    if late and (opening := read_opening(late.state)).time > began and not opening.is_exact:
+        unopened.add(began)
+    return sorted(unopened)
 
 
 def _holdings(
@@ -109,7 +114,11 @@ def _store(account_id: int, gains: dict[datetime, dict[str, Gain]]) -> None:
         )
         for began, held in gains.items()
     ]
+    priced = [
+        began for began, held in gains.items() if all(g.amount is not None for g in held.values())
+    ]
     with locks.for_records(account_id):
+        DayOpening.objects.filter(account=account_id, began__in=priced).delete()
         DayOpening.objects.bulk_create(rows, ignore_conflicts=True)
 
 

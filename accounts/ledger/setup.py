@@ -3,6 +3,7 @@
 from datetime import timedelta
 
 from django.conf import settings
+from django.db.models import Q
 from django.utils import timezone
 
 from accounts.ledger import store
@@ -10,7 +11,7 @@ from accounts.ledger.days import DayStart
 from accounts.ledger.models import Entry, LedgerState
 from accounts.models import Account
 from accounts.notices import storable
-from market.venues.ledger import CONTRACTS, LedgerTerms
+from market.venues.ledger import CONTRACTS, EntryKind, LedgerTerms
 
 FROM_FILLS = (
     "It is made from fills, so it lacks funding, interest, liquidation charges and transfers."
@@ -34,9 +35,12 @@ def describe(account_id: int, terms: LedgerTerms | None, refusal: str) -> None:
         state.filter(fills_from=None).update(fills_from=max(limits))
 
 
-def drop_contract_entries(account_id: int, start: DayStart) -> None:
+def drop_stand_ins(account_id: int, start: DayStart, terms: LedgerTerms) -> None:
     """The venue's own ledger is about to tell the same."""
-    made = Entry.objects.filter(account=account_id, is_from_fill=True, is_cash=True)
+    is_told = (
+        Q(is_cash=True) | Q(kind=EntryKind.FEE) if terms.fees_of - CONTRACTS else Q(is_cash=True)
+    )
+    made = Entry.objects.filter(is_told, account=account_id, is_from_fill=True)
     LedgerState.objects.filter(account=account_id).update(checked_from=None, unexplained="{}")
     store.remove(account_id, start, list(made.values_list("pk", flat=True)))
 

@@ -17,10 +17,13 @@ from market.loop import in_database
 from market.types import Fill
 from market.venues.base import Adapter, Recent
 from market.venues.ledger import LedgerEntry, LedgerTerms
+from market.venues.lists import read_on
 
 # The venue's clock is known only roughly, and its oldest rows expire while they are read.
 AHEAD, DEPTH_MARGIN = timedelta(seconds=5), timedelta(hours=1)
 OLD_FILLS = timedelta(days=91)
+# A venue vouches for its fills for a little less long than for its ledger.
+FILLS_MARGIN = timedelta(days=2)
 WINDOW_PAUSE_SECONDS = 0.05
 
 
@@ -94,14 +97,15 @@ class Sources:
             until = since
             await asyncio.sleep(WINDOW_PAUSE_SECONDS)
 
-    async def read_old_fills(self) -> None:
+    async def read_old_fills(self, terms: LedgerTerms | None) -> None:
         """Closed trades and average costs reach back only as far as the fills do."""
         state, now = await self._state(), datetime.now(UTC)
         if state.has_old_fills:
             return
         symbols = await in_database(self._symbols)
-        since = now - min(OLD_FILLS, timedelta(days=settings.KEEP_HISTORY_DAYS or OLD_FILLS.days))
-        found = await self._adapter.recent_fills(since, symbols)
+        kept = timedelta(days=settings.KEEP_HISTORY_DAYS) or OLD_FILLS
+        since = now - min(OLD_FILLS, kept, terms.depth - FILLS_MARGIN if terms else OLD_FILLS)
+        found = await read_on(await self._adapter.recent_fills(since, symbols))
         fills = [fill for fill in found.rows if fill.time >= since]
         await in_database(self._store_fills, sorted(fills, key=lambda fill: fill.time))
         # A list that was cut short may still be whole from its oldest row, or for today.
@@ -109,7 +113,10 @@ class Sources:
         known_from = state.fills_from or now
         for later in sorted({oldest, self.start.began(now)}):
             if not found.is_complete and later < known_from:
-                since, found = later, await self._adapter.recent_fills(later, symbols)
+                since, found = (
+                    later,
+                    await read_on(await self._adapter.recent_fills(later, symbols)),
+                )
         fills_from = min(since, known_from) if found.is_complete else known_from
         await in_database(lambda: self._update(has_old_fills=True, fills_from=fills_from))
 

@@ -79,7 +79,7 @@ def save(account_id: int, start: DayStart, entries: Sequence[Entry]) -> list[Ent
             held = {entry.key: entry for entry in stored}
             for entry in batch:
                 before = held.get(entry.key)
-                entry.trader = names.get(OrderKey(entry.symbol, entry.order_id), "")
+                entry.trader = names.get(OrderKey(entry.symbol, entry.order_id), entry.trader)
                 if before:  # Its order may have passed its retention since.
                     entry.trader = entry.trader or before.trader
                     entry.order_id = entry.order_id or before.order_id

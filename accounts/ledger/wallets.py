@@ -6,7 +6,7 @@ from decimal import Decimal
 
 from msgspec import json
 
-from accounts.ledger.models import Entry, LedgerState
+from accounts.ledger.models import Entry, Gap, LedgerState
 from accounts.ledger.totals import exactly
 from market.follower import HISTORY_OVERLAP
 from market.types import Balance, coin_of
@@ -57,6 +57,9 @@ def check(account_id: int, wallet: Wallet, now: datetime, may_conclude: bool) ->
         }
     if unexplained and unexplained != read_amounts(state.unexplained) and not may_conclude:
         return False
+    if state.checked_at and not state.read_until and unexplained == read_amounts(state.unexplained):
+        # The venue could not vouch for its list of fills, but the wallet says that none is missing.
+        Gap.objects.filter(account=account_id, symbol="", until__gt=state.checked_at).delete()
     state.unexplained, state.checked_at = json.encode(unexplained).decode(), now
     state.save(update_fields=["expected", "unexplained", "checked_from", "checked_at"])
     return True

@@ -4,7 +4,7 @@ from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from decimal import Decimal
 
 from accounts.equity import history
@@ -110,7 +110,18 @@ def team_equity(
     # Ledgers that begin within a day or two of one another would start the line with a false leap.
     firsts = [c[0].time for c in courses.values() if c and c[0].time - first < (now - first) / 20]
     first = max([first, *firsts])
-    step, points, left_out = (now - first) / SLOTS, [], set()
+    step, points, left_out = (now - first) / SLOTS, [], set[str]()
+
+    def worth(known: _Known, account: Account, day: date) -> Decimal:
+        value = Decimal(0)
+        for currency, amount in known.equity.items():
+            rate = converter.rate(currency, day, account.market_source)
+            if amount is not None and rate is not None:
+                value += amount * rate
+            elif amount != 0:
+                left_out.add(currency)
+        return value
+
     for moment in sorted({first + step * number for number in range(SLOTS)} | {now}):
         equity, is_estimate, day = Decimal(0), False, start.day_of(moment)
         for account, course in courses.items():
@@ -119,12 +130,11 @@ def team_equity(
             known, later = course[place - 1], course[place : place + 1]
             is_running = later[0].run_began == known.run_began if later else account.pk in summaries
             is_estimate |= not (known.run_began and is_running)
-            for currency, amount in known.equity.items():
-                rate = converter.rate(currency, day, account.market_source)
-                if amount is not None and rate is not None:
-                    equity += amount * rate
-                elif amount != 0:
-                    left_out.add(currency)
+            value = worth(known, account, day)
+            if later and not known.run_began:
+                part = (moment - known.time) / (later[0].time - known.time)
+                value += (worth(later[0], account, day) - value) * Decimal(part)
+            equity += value
         points.append(TeamPoint(moment, equity, is_estimate))
     late = [
         account.name for account, course in courses.items() if not course or course[0].time > first

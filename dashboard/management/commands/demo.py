@@ -1,3 +1,4 @@
+import asyncio
 import secrets
 from argparse import ArgumentParser
 from typing import Any
@@ -8,9 +9,14 @@ from django.core.management import CommandError
 from accounts.worker.supervisor import run_workers
 from dashboard.demo.exchange import sandbox_process
 from dashboard.demo.seed import seed
+from dashboard.demo.traders import share_the_past
 from dashboard.management.server_command import ServerCommand
 from dashboard.server import address_of
 from dashboard.startup import prepare_storage
+
+
+async def _run_demo() -> None:
+    await asyncio.gather(run_workers(), share_the_past())
 
 
 class Command(ServerCommand):
@@ -37,4 +43,4 @@ class Command(ServerCommand):
                 f"Sandbox control: {sandbox['control_url']}\n"
                 f"Its data is in {settings.DATA_DIR}. Ctrl-C stops everything.\n"
             )
-            self.serve(listener, run_workers, banner)
+            self.serve(listener, _run_demo, banner)

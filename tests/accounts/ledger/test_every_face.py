@@ -1,5 +1,6 @@
 """Ledgers read through the adapters, against the sandbox's own books."""
 
+import asyncio
 import random
 from collections import defaultdict
 from datetime import timedelta
@@ -7,6 +8,7 @@ from decimal import Decimal
 
 import pytest
 from django.utils import timezone
+from msgspec import structs
 
 from accounts.equity import counter
 from accounts.equity.summary import SUMMARY
@@ -15,8 +17,13 @@ from accounts.ledger import follower
 from accounts.ledger.coverage import coverages
 from accounts.ledger.models import LedgerState
 from accounts.ledger.totals import NET, Column
+from accounts.models import Account
 from accounts.pnl.report import Grouping, Period, report
+from market.venues.base import Recent
+from market.venues.ccfox.adapter import CcfoxAdapter
+from market.venues.ccxt.ledgers.bybit import BybitLedger
 from tests.ledger import hurry_ledger
+from tests.people import text_of
 from tests.waiting import until
 
 pytestmark = pytest.mark.usefixtures("no_budget")
@@ -36,6 +43,9 @@ FACES = {
 def _hurry(monkeypatch):
     hurry_ledger(monkeypatch)
     monkeypatch.setattr("accounts.ledger.sources.WINDOW_PAUSE_SECONDS", 0)
+    monkeypatch.setattr(
+        BybitLedger, "terms", structs.replace(BybitLedger.terms, depth=timedelta(days=40))
+    )
 
 
 def coverage_of(account):
@@ -199,3 +209,63 @@ def test_today_follows_fills_at_once_and_an_idle_ledger_asks_nothing(
         patch.setattr("accounts.equity.recorder.CURRENT_FOR", timedelta(seconds=0.5))
         desk.live(topic, lambda summary: summary.today is None)
     today_is(spot + wallet(control, "USDT") - before)
+
+
+def test_a_list_that_cannot_vouch_for_itself_is_believed_when_the_wallet_adds_up(
+    desk, account, sandbox, monkeypatch
+):
+    began, ask = timezone.now(), CcfoxAdapter.recent_fills
+
+    async def unvouched(*arguments):
+        return Recent((await ask(*arguments)).rows, is_complete=False)
+
+    until(lambda: is_checked(account, began))
+    desk.workers.stop()
+    monkeypatch.setattr(CcfoxAdapter, "recent_fills", unvouched)
+    for side in ("buy", "sell"):
+        sandbox.control.place("empty", "BTC/USDT", side, 10)
+    desk.workers.start()
+    until(account.notices.filter(notice_id__startswith="gap-").exists)
+    made = wallet(sandbox.control, "USDT") - 100_000
+    desk.live(SUMMARY.of(account.source), lambda s: s.today and s.today.pnl.get("USDT") == made)
+
+
+@pytest.mark.sandbox("bybit", history_days=12, rate_limits=False)
+def test_a_backfill_resumes_and_brings_the_past_whole(desk, sandbox, monkeypatch):
+    account, read, asked = desk.add_account(sandbox, "main"), BybitLedger.read, []
+    Account.objects.update(created_at=timezone.now() - timedelta(days=2))
+
+    async def stalling(ledger, since, until):
+        asked.append(since)
+        if timezone.now() - since > timedelta(days=10):
+            await asyncio.Future()
+        return await read(ledger, since, until)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(BybitLedger, "read", stalling)
+        desk.go_live(account)
+        until(lambda: asked and timezone.now() - min(asked) > timedelta(days=10))
+        assert 0.15 < coverage_of(account).progress < 0.25
+        assert "Reading its history" in text_of(desk.owner.get("/pnl/"))
+        desk.workers.stop()
+    kept = set(account.entries.values_list("pk", flat=True))
+    desk.workers.start()
+    until(lambda: coverage_of(account).progress is None)
+    assert kept < set(account.entries.values_list("pk", flat=True))
+    assert (
+        sum(entry.amount for entry in account.entries.all())
+        == sandbox.control.balances("main")["USDT"]["total"]
+    )
+
+    # It was down when today began, so today too is counted from the candles' prices.
+    today = desk.live(SUMMARY.of(account.source), lambda s: s.today and s.today.is_whole).today
+    first = timezone.now().date() - timedelta(days=20)
+    by_day = report([account], Period(first), Grouping.DAY, live={account.pk: today})
+    held = sum(position["unrealised_pnl"] for position in sandbox.control.positions("main"))
+    assert not any(row.unmarked for row in by_day.rows.values())
+    assert (
+        abs(sum(row.by_currency["USDT"]["unrealised"] for row in by_day.rows.values()) - held)
+        < 0.01
+    )
+    results = [trade.result for trade in account.trades.all()]
+    assert len(results) > 3 and None not in results
