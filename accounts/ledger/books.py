@@ -120,7 +120,7 @@ def _first_opening(
         taken = realised.get(symbol, Gain(instrument.settle if instrument else "", Decimal(0)))
         held = gains.get(symbol, Gain(taken.currency, Decimal(0)))
         # Nobody knows on which day it was made: a gain is taken for older, a loss for today's.
-        earlier = taken.amount if was_watched else max(taken.amount or 0, Decimal(0))
+        earlier = taken.amount if was_watched else max(taken.amount or Decimal(0), Decimal(0))
         opening[symbol] = Gain(held.currency, total([held.amount, earlier]))
     return Opening(began if was_watched else reading.time, opening, was_watched or not opening)
 

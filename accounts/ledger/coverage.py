@@ -43,7 +43,9 @@ def coverages(accounts: Collection[Account]) -> dict[int, Coverage]:
     for gap in Gap.objects.filter(account__in=by_id).order_by("since"):
         gaps[gap.account_id].append(gap)
     for state in LedgerState.objects.filter(account__in=by_id):
-        spans = [(state.read_from, state.read_until)] if state.read_until else []
+        spans: list[tuple[datetime | None, datetime | None]] = (
+            [(state.read_from, state.read_until)] if state.read_until else []
+        )
         if state.rests_on_fills:
             spans.append((state.fills_from, by_id[state.pk].searched_until))
         known = [(since, until) for since, until in spans if since and until]

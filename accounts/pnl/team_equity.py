@@ -86,7 +86,8 @@ def _course(
     now: datetime,
     start: DayStart,
 ) -> list[_Known]:
-    recorded = [*history.points(account.pk, now, span), *filter(None, [summary and summary.latest])]
+    latest = [summary.latest] if summary and summary.latest else []
+    recorded = [*history.points(account.pk, now, span), *latest]
     course = [_Known(min(p.time, now), p.figures.equity, p.run_began) for p in recorded]
     if not (summary and coverage) or (course and course[0].time - (now - span) < span / SLOTS):
         return course

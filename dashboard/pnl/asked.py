@@ -117,5 +117,5 @@ class Asked:
     def records_link(self, route: str, first: date, last: date) -> str:
         """To a History tab, for the report's accounts. Filters can be added after a `&`."""
         chosen = [] if len(self.accounts) == len(self.visible) else [a.pk for a in self.accounts]
-        query = {"since": first, "until": last, "account": chosen}
+        query: dict[str, Any] = {"since": first, "until": last, "account": chosen}
         return f"{reverse(route)}?{urlencode(query, doseq=True)}"

@@ -71,7 +71,7 @@ def months(days: list[DayPoint], currency: str, link: str) -> list[Month]:
     largest, found = max((abs(point.net or Decimal(0)) for point in days), default=Decimal(0)), []
     grouped = [list(each) for _, each in groupby(days, lambda point: point.day.replace(day=1))]
     for month in grouped[-MOST_MONTHS:]:
-        net = sum((point.net or 0 for point in month), Decimal(0))
+        net = sum((point.net or Decimal(0) for point in month), Decimal(0))
         squares = mark_safe("".join(_square(point, largest, currency, link) for point in month))
         found.append(Month(month[0].day, net, range(month[0].day.weekday()), squares))
     return found

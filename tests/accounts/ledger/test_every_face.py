@@ -22,6 +22,7 @@ from accounts.pnl.report import Grouping, Period, report
 from market.venues.base import Recent
 from market.venues.ccfox.adapter import CcfoxAdapter
 from market.venues.ccxt.ledgers.bybit import BybitLedger
+from market.venues.throttle import RateLimit
 from tests.ledger import hurry_ledger
 from tests.people import text_of
 from tests.waiting import until
@@ -42,6 +43,8 @@ FACES = {
 @pytest.fixture(autouse=True)
 def _hurry(monkeypatch):
     hurry_ledger(monkeypatch)
+    # Two starts and a backfill would wait for the next half minute of reads.
+    monkeypatch.setattr("market.venues.longport.rest.TRADE_READS", RateLimit("reads", 300, 30))
     monkeypatch.setattr("accounts.ledger.sources.WINDOW_PAUSE_SECONDS", 0)
     monkeypatch.setattr(
         BybitLedger, "terms", structs.replace(BybitLedger.terms, depth=timedelta(days=40))
