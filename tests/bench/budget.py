@@ -91,9 +91,9 @@ def binance(seconds=900):
     return _load("binance", seconds, backfill_seconds=420)
 
 
-def bybit(seconds=300):
+def bybit(seconds=180):
     return _load("bybit", seconds, backfill_seconds=180)
 
 
-def okx(seconds=300):
+def okx(seconds=180):
     return _load("okx", seconds, backfill_seconds=60)
