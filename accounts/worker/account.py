@@ -33,6 +33,7 @@ logger = logging.getLogger(__name__)
 
 # How long a push has to confirm an action before the venue is asked.
 PUSH_SECONDS = 3.0
+MOST_CHASE_ROUNDS = 5
 # The database is read this often even if nothing was found, in case a nudge was lost.
 STANDING_SECONDS = 5.0
 FINDINGS_PER_WRITE = 500
@@ -65,6 +66,7 @@ class AccountWorker:
         self._should_write = asyncio.Event()
         self._should_look_up = asyncio.Event()
         self._awaiting_since: float | None = None
+        self._chase_rounds = 1
         self._drift_warned_on = ""
 
     async def run(self, publisher: Publisher) -> None:
@@ -189,11 +191,14 @@ class AccountWorker:
         """Ask the venue about submits that no push has confirmed."""
         now = time.monotonic()
         if not is_awaiting_news:
-            self._awaiting_since = None
+            self._awaiting_since, self._chase_rounds = None, 1
         elif self._awaiting_since is None:
             self._awaiting_since = now
-        elif now - self._awaiting_since >= PUSH_SECONDS:
+        elif now - self._awaiting_since >= PUSH_SECONDS * self._chase_rounds:
             self._awaiting_since = now
+            # Ever more rarely where reloads are dear: every 3 s would take all of Binance's limit.
+            dearness = self._catalogue.adapter.reconcile_rounds(AccountPart.ORDERS)
+            self._chase_rounds = min(2 * self._chase_rounds, dearness, MOST_CHASE_ROUNDS)
             self.follower.reload([AccountPart.ORDERS, AccountPart.FILLS])
 
     async def _warn_of_drift(self) -> None:

@@ -10,7 +10,7 @@ from django.db import connection
 from accounts.access import require
 from accounts.connections import Connection, adapter_for, ask_venue
 from accounts.models import Mode
-from accounts.topics import POSITIONS
+from accounts.topics import ASSETS, POSITIONS
 from accounts.trading.orders import Submission, new_token, submit
 from market.loop import on_loop
 from market.models import Listing, Venue
@@ -105,6 +105,7 @@ def test_the_status_page_the_metrics_and_the_panels_show_the_budget(
     with pytest.raises(Paused) as caught:
         ask_venue(account, lambda adapter: adapter.balances())
     assert figure(f"paused_seconds{{{source}}}") > 500
+    until(lambda: desk.read(ASSETS.of(account.source)).status.detail == str(caught.value))
     for page in ("/status/", f"/desk/{account.pk}/"):
         until(lambda page=page: str(caught.value) in text_of(desk.viewer.get(page)))
 
