@@ -66,7 +66,7 @@ def trigger_sources(
     if not instrument.kind.is_derivative:
         return (TriggerSource.LAST,)
     if capabilities.holds(order_type, instrument.kind):
-        return capabilities.trigger_sources
+        return capabilities.sources_for(order_type)
     return (TriggerSource.MARK, TriggerSource.LAST)
 
 

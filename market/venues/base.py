@@ -99,6 +99,8 @@ class Capabilities(Struct, frozen=True, kw_only=True):
     variant_of: frozenset[str] = frozenset()  # Kinds that show this one's accounts too.
     regions: tuple[tuple[str, str], ...] = ()  # (value, label) of those with hosts of their own.
     is_unchecked: bool = False  # Nobody has checked what its figures mean.
+    trailing_sources: tuple[TriggerSource, ...] = ()  # Where a trailing stop has fewer sources.
+    amends_only_unfilled_contracts: bool = False  # Narrows `Feature.AMEND`.
 
     @property
     def has_rates(self) -> bool:
@@ -106,6 +108,15 @@ class Capabilities(Struct, frozen=True, kw_only=True):
 
     def holds(self, order_type: OrderType, kind: InstrumentKind) -> bool:
         return order_type in self.conditional_types and kind in self.conditional_kinds
+
+    def amends(self, order: Order, kind: InstrumentKind) -> bool:
+        """Whether `Adapter.amend` takes it."""
+        is_barred = self.amends_only_unfilled_contracts and (order.filled or not kind.is_derivative)
+        return Feature.AMEND in self.features and not is_barred
+
+    def sources_for(self, order_type: OrderType) -> tuple[TriggerSource, ...]:
+        has_fewer = order_type is OrderType.TRAILING and self.trailing_sources
+        return self.trailing_sources if has_fewer else self.trigger_sources
 
 
 class Offer(Struct, frozen=True):

@@ -19,7 +19,8 @@ from market.venues.ccxt.new_markets import NewMarkets
 from market.venues.ccxt.pages import is_before, read_active, read_whole
 from market.venues.ccxt.quirks.base import Row
 from market.venues.ccxt.session import Session
-from market.venues.ccxt.stops import Stops, address
+from market.venues.ccxt.stops.convert import with_condition
+from market.venues.ccxt.stops.lists import Stops
 from market.venues.ccxt.wallets import Wallets
 from market.venues.errors import NotAvailable
 from market.venues.wire.values import readable_rows
@@ -105,7 +106,7 @@ class Account:
         await self.markets.learn([symbol])
         if symbol not in exchange.markets and symbol in exchange.markets_by_id:
             raise NotAvailable("That order is now shown under its market's full name.")
-        if address(self._session.quirks, order_id)[1]:
+        if self.stops.is_stop(OrderKey(symbol, order_id)):
             return await self.stops.order(symbol, order_id)
         row = await self._session.ask("fetchOrder", order_id, symbol)
         order = self.read_order(row) if row.get("id") else None
@@ -118,6 +119,9 @@ class Account:
         if corrected is None:
             return None
         order = convert.order(corrected, is_listed_active=is_listed_active)
+        api = self.stops.api
+        if api.lists_stops_as_orders and (condition := api.condition(row["info"])):
+            order = with_condition(order, condition)
         self._orders[order.key] = order
         if len(self._orders) > ORDERS_KEPT:
             del self._orders[next(iter(self._orders))]
@@ -143,8 +147,13 @@ class Account:
         return leverages.pop() if len(leverages) == 1 else None
 
     async def recent_orders(self, since: datetime, symbols: Sequence[str]) -> Recent[Order]:
+        async def read(rows: list[Row]) -> Recent[Order]:
+            found = await self._read_orders(rows)
+            parents = await self.stops.parents([row for row in rows if not is_before(row, since)])
+            return Recent([*found.rows, *parents], found.is_complete)
+
         await self.prepare()
-        return await self._history.orders(since, symbols, self._read_orders)
+        return await self._history.orders(since, symbols, read)
 
     async def _read_orders(self, rows: list[Row]) -> Recent[Order]:
         return _converted(rows, self.read_order)

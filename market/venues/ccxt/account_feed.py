@@ -13,6 +13,7 @@ from market.venues.ccxt.quirks.base import Exchange, Row, Scope
 from market.venues.ccxt.scopes import within
 from market.venues.ccxt.session import Session
 from market.venues.ccxt.sockets import Watcher, keep_streaming
+from market.venues.ccxt.stops.feed import StopFeed
 from market.venues.stream import Sink, together
 from market.venues.wire.values import BadMessage
 
@@ -38,6 +39,7 @@ class AccountFeed:
         self._cues: set[AccountPart] = set()
         self._cued = asyncio.Event()
         self._on_unknown_markets: asyncio.Queue[Order | Fill] = asyncio.Queue()
+        self._stops = StopFeed(account.stops, self._send, partial(self._cue, AccountPart.ORDERS))
 
     async def run(self) -> None:
         session = self._session
@@ -56,6 +58,7 @@ class AccountFeed:
             self._poll(),
             self._send_cues(),
             self._name_new_markets(),
+            self._stops.run(),
             vouch(
                 session, self._sink, lambda: self._is_decided.is_set() and not self._is_streaming
             ),
@@ -68,11 +71,18 @@ class AccountFeed:
 
     async def _upkeep(self, exchange: Exchange) -> None:
         quirks, handle = self._session.quirks, exchange.handle_message
+        stop_api = self._account.stops.api
 
-        def pass_on_warnings(client: object, frame: object) -> None:
-            for notice in quirks.warnings(exchange, frame) if isinstance(frame, dict) else ():
-                self._sink.send(notice)
-                self._cue(AccountPart.POSITIONS, AccountPart.BALANCES)
+        def handle_before_ccxt(client: object, frame: object) -> None:
+            if isinstance(frame, dict):
+                for notice in quirks.warnings(exchange, frame):
+                    self._sink.send(notice)
+                    self._cue(AccountPart.POSITIONS, AccountPart.BALANCES)
+                is_settled = self._is_streaming and self._reload_at is None
+                if is_settled and stop_api.is_subscribed(frame):
+                    self._cue(AccountPart.ORDERS)
+                if self._stops.take_frame(exchange, frame):
+                    return
             handle(client, frame)
 
         async def ask_for_warnings() -> None:
@@ -80,8 +90,10 @@ class AccountFeed:
                 await self._account.has_held_position.wait()
             await quirks.ask_for_warnings(exchange)
 
-        exchange.handle_message = pass_on_warnings
-        await together(quirks.keep_account_stream(exchange), ask_for_warnings())
+        exchange.handle_message = handle_before_ccxt
+        await together(
+            quirks.keep_account_stream(exchange), ask_for_warnings(), stop_api.subscribe(exchange)
+        )
 
     async def _name_new_markets(self) -> None:
         """A push about a market that is not loaded would be stored under the wrong symbol."""
@@ -172,6 +184,7 @@ class AccountFeed:
                 self._cue(AccountPart.ORDERS, *([AccountPart.FILLS] if is_ended else []))
             elif not self._pass_on(rows, account.read_order):
                 self._cue(AccountPart.ORDERS)
+            self._stops.take_orders(rows)
             self._cue(AccountPart.BALANCES)
             if any(row.get("filled") for row in rows):
                 self._cue(AccountPart.POSITIONS, *([] if streams_fills else [AccountPart.FILLS]))
@@ -207,11 +220,15 @@ class AccountFeed:
             else:
                 if event is None:
                     is_whole = False
-                elif event.symbol in self._session.exchange.markets:
-                    self._sink.send(event)
                 else:
-                    self._on_unknown_markets.put_nowait(event)
+                    self._send(event)
         return is_whole
+
+    def _send(self, event: Order | Fill) -> None:
+        if event.symbol in self._session.exchange.markets:
+            self._sink.send(event)
+        else:
+            self._on_unknown_markets.put_nowait(event)
 
 
 async def _watch_within(scope: Scope, watcher: Watcher, exchange: Exchange) -> None:

@@ -57,7 +57,7 @@ class CcxtAdapter(Adapter):
         self._session = Session(config, credentials, self.throttle, self.clock)
         self._account = Account(self._session)
         self._ledger = ledger_for(self._session)
-        self._trading = Trading(self._session)
+        self._trading = Trading(self._session, self._account.stops)
 
     @classmethod
     def offers(cls) -> Sequence[Offer]:
@@ -169,6 +169,16 @@ class CcxtAdapter(Adapter):
             request, session = structs.replace(request, symbol=symbol), self._session
             await session.quirks.check_order(session.exchange, session.ask, request)
             return await self._trading.place(request)
+
+    async def amend(self, order: Order, quantity: Decimal, price: Decimal | None) -> None:
+        async with self._signed_in():
+            await self._symbol(order.symbol)
+            await self._trading.amend(order, quantity, price)
+
+    async def amend_trigger(self, order: Order, wanted: OrderRequest) -> None:
+        async with self._signed_in():
+            await self._symbol(order.symbol)
+            await self._trading.amend_trigger(order, wanted)
 
     async def cancel(self, order: Order) -> None:
         async with self._signed_in():

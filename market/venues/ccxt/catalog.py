@@ -7,6 +7,8 @@ from market.venues.base import Capabilities, CredentialField, Feature, Offer, Ve
 from market.venues.ccxt.key_steps import KEY_STEPS
 from market.venues.ccxt.library import credential_names, exchange_id, exchange_ids, new_exchange
 from market.venues.ccxt.quirks import CHECKED, MONITORED, REGIONAL, quirks_for
+from market.venues.ccxt.stops import stop_api_for
+from market.venues.ccxt.stops.base import StopApi
 
 FIELDS = {
     "key": ("API key", "Make a key without withdrawal rights."),
@@ -58,6 +60,11 @@ def capabilities(kind: str) -> Capabilities:
         features = features - {Feature.SET_MARGIN_MODE} | {Feature.ORDER_MARGIN_MODE}
     if exchange.has.get("fetchTickers"):
         features.add(Feature.MARKETS)
+    stops = stop_api_for(exchange_id(kind)) if quirks.is_checked else StopApi()
+    if quirks.is_checked:
+        features.add(Feature.AMEND)
+    if stops.can_amend:
+        features.add(Feature.AMEND_TRIGGER)
     timeframes = (exchange.has.get("fetchOHLCV") and exchange.timeframes) or {}
     family = [each.__name__ for each in type(exchange).__mro__ if each.__name__ in exchange_ids()]
     return Capabilities(
@@ -67,6 +74,11 @@ def capabilities(kind: str) -> Capabilities:
         times_in_force=quirks.times_in_force,
         immediate_or_cancel="IOC" if "IOC" in dict(quirks.times_in_force) else "",
         has_test_mode=quirks.has_test_mode(exchange),
+        conditional_types=stops.types,
+        conditional_kinds=stops.kinds,
+        trigger_sources=tuple(stops.sources),
+        trailing_sources=stops.trailing_sources,
+        amends_only_unfilled_contracts=quirks.amends_only_unfilled_contracts,
         takes_spot_market_buys=quirks.spot_market_buys_count_base,
         margin_mode_warning=quirks.margin_mode_warning,
         key_steps=KEY_STEPS.get(family[-1], ()) if quirks.reads_are_checked else (),

@@ -199,6 +199,7 @@ def order(row: Row, *, is_listed_active: bool = False) -> Order:
         closing=(leg == Leg.LONG) == (side is Side.SELL) if is_on_leg else row.get("reduceOnly"),
         margin_mode=MARGIN_MODES.get(to_text(row.get("marginMode"))),
         is_liquidation=row.get("isLiquidation", False),
+        trigger=trigger,
         is_triggered=row["status"] == "triggered",
         created_at=to_time(row.get("timestamp")),
         updated_at=to_time(row.get("lastUpdateTimestamp") or row.get("lastTradeTimestamp")),

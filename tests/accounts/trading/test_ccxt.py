@@ -131,7 +131,7 @@ def test_hedged_legs_are_sized_opened_closed_and_flattened_with_their_stops(desk
     holds(long=750, short=-300)
 
     [stop] = desk.live(ORDERS.of(account.source), lambda a: len(a.rows) == 1).rows
-    assert (stop.order.type, stop.order.note) == ("other", "Stop 2900")
+    assert (stop.order.type, stop.order.note) == ("stop", "Stop 2900")
     flattened = trader.confirm(account, trader.post(f"/accounts/{account.pk}/positions/flatten/"))
     assert set(outcomes_of(flattened)) == {"accepted"}
     holds()

@@ -157,7 +157,6 @@ class ByEndpoint(Tariff):
 class Okx(ByEndpoint):
     seconds = 2.0
     trusts_sockets = True
-    # Its stop orders are not streamed.
     reconcile_rounds = _every(balances=2, positions=2, orders=1, fills=10)
 
 

@@ -94,8 +94,6 @@ class BinanceUsdm(Checked):
 
     def order(self, exchange: Exchange, row: Row) -> Row | None:
         info = row["info"]
-        if "aid" in info:  # A stop order's push, which is only a cue to read their list.
-            return None
         is_forced = (row["clientOrderId"] or "").startswith(("autoclose-", "adl_autoclose"))
         return row | {"leg": info.get("positionSide") or info.get("ps"), "isLiquidation": is_forced}
 

@@ -76,7 +76,8 @@ class Okx(Checked):
 
         def parse_with_own_id(raw: Row, market: Row | None = None) -> Any:
             # ccxt gives an order that a stop set off the stop's id, which cannot cancel it.
-            return parse(raw | {"algoId": ""} if "accFillSz" in raw else raw, market)
+            own = {"algoId": "", "parentAlgoId": raw.get("algoId")} if "accFillSz" in raw else {}
+            return parse(raw | own, market)
 
         exchange.parse_order = parse_with_own_id
 

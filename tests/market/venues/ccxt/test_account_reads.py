@@ -253,7 +253,7 @@ async def test_okx_liquidation_warnings_are_asked_for_and_told_once(replay):
     async with following(server.adapter.watch_account) as stream:
         await eventually(lambda: any(frame.get("args") == [subject] for frame in server.heard))
         for again in (row, row | {"pTime": "1790000005000"}):
-            await server.push({"arg": subject, "data": [again]})
+            await server.sockets[0].send_json({"arg": subject, "data": [again]})
         await eventually(lambda: len(of(Notice, stream)) == 3)
     assert len({(n.id, n.kind, n.symbol) for n in of(Notice, stream)[1:]}) == 1
     assert of(Notice, stream)[1].symbol == BTC

@@ -48,7 +48,7 @@ def test_capabilities_follow_each_exchange():
     assert [field.name for field in okx.credentials] == ["key", "secret", "passphrase"]
     assert [each.has_test_mode for each in (xt, binance, bybit, okx)] == [False, True, True, True]
     assert "3m" in okx.intervals and "3m" not in xt.intervals
-    assert okx.features - binance.features == {Feature.ORDER_MARGIN_MODE}
+    assert okx.features - binance.features == {Feature.ORDER_MARGIN_MODE, Feature.AMEND_TRIGGER}
     assert binance.features - okx.features == {Feature.SET_MARGIN_MODE}
     assert binance.features - bybit.features == {Feature.ADJUST_MARGIN}
     assert "whole account" in bybit.margin_mode_warning and not binance.margin_mode_warning

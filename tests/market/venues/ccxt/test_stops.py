@@ -30,7 +30,12 @@ async def test_xt_lists_every_kind_and_another_process_can_cancel_them(xt, trade
     for _ in range(11):
         add_stop(xt, "track", orderSide="SELL", callback="PROPORTION", callbackVal="0.015")
     orders = await trader.active_orders()
-    assert len(orders) == 13 and {order.type for order in orders} == {OrderType.OTHER}
+    assert len(orders) == 13
+    assert {(o.type, o.take_profit, o.trail_percent) for o in orders} == {
+        ("stop_limit", None, None),
+        ("stop", D("52000.5"), None),
+        ("trailing", None, D("1.5")),
+    }
     assert shown(orders) == {
         ("buy", 30, 51010, False, "Triggers at 51000"),
         ("sell", 30, None, True, "Stop 48000, target 52000.5"),
