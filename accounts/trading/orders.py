@@ -29,7 +29,7 @@ from accounts.trading.results import Result, outcome_of
 from accounts.trading.sending import send
 from accounts.trading.validation import describe, problems, trigger_sources
 from market.decimals import plain
-from market.types import Instrument, Order, OrderRequest, OrderType
+from market.types import Instrument, Order, OrderRequest
 from market.venues.base import Feature
 from market.venues.errors import VenueError
 
@@ -239,10 +239,11 @@ def _store_intent(
 
 def _is_replaced(account: Account, submission: Submission) -> bool:
     """Whether a stop is amended by placing a new one, after which its aim cancels the old."""
-    old, features = submission.amends, account.venue.capabilities.features
+    old = submission.amends
     if not (old and old.type.is_conditional and old.closing) or held.is_held(old):
         return False
-    is_fixed = Feature.AMEND_TRIGGER not in features or old.type is OrderType.TRAILING
+    is_fixed = not account.venue.capabilities.amends(old, submission.instrument.kind)
+    is_fixed |= old.is_whole_position and submission.request.quantity != old.quantity
     # Only where both are reduce-only is it harmless that two rest for a moment.
     return submission.instrument.kind.is_derivative and (submission.replaces or is_fixed)
 
@@ -310,10 +311,10 @@ def _with_source(account: Account, request: OrderRequest, instrument: Instrument
 
 
 def can_amend_in_one_step(account: Account, submission: Submission) -> bool:
-    old, features = submission.amends, account.venue.capabilities.features
+    old, capabilities = submission.amends, account.venue.capabilities
     assert old
-    needed = Feature.AMEND_TRIGGER if old.type.is_conditional else Feature.AMEND
-    return needed in features or held.is_held(old) or _is_replaced(account, submission)
+    is_native = capabilities.amends(old, submission.instrument.kind)
+    return is_native or held.is_held(old) or _is_replaced(account, submission)
 
 
 def _obstacle(account: Account, submission: Submission) -> str:

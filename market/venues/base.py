@@ -100,7 +100,7 @@ class Capabilities(Struct, frozen=True, kw_only=True):
     regions: tuple[tuple[str, str], ...] = ()  # (value, label) of those with hosts of their own.
     is_unchecked: bool = False  # Nobody has checked what its figures mean.
     trailing_sources: tuple[TriggerSource, ...] = ()  # Where a trailing stop has fewer sources.
-    amends_only_unfilled_contracts: bool = False  # Narrows `Feature.AMEND`.
+    amends_spot: bool = True  # False where `Feature.AMEND` is for contracts alone.
 
     @property
     def has_rates(self) -> bool:
@@ -110,9 +110,10 @@ class Capabilities(Struct, frozen=True, kw_only=True):
         return order_type in self.conditional_types and kind in self.conditional_kinds
 
     def amends(self, order: Order, kind: InstrumentKind) -> bool:
-        """Whether `Adapter.amend` takes it."""
-        is_barred = self.amends_only_unfilled_contracts and (order.filled or not kind.is_derivative)
-        return Feature.AMEND in self.features and not is_barred
+        """Whether the venue changes it in place, by `Adapter.amend` or `amend_trigger`."""
+        if order.type.is_conditional:
+            return Feature.AMEND_TRIGGER in self.features and order.type is not OrderType.TRAILING
+        return Feature.AMEND in self.features and (self.amends_spot or kind != InstrumentKind.SPOT)
 
     def sources_for(self, order_type: OrderType) -> tuple[TriggerSource, ...]:
         has_fewer = order_type is OrderType.TRAILING and self.trailing_sources

@@ -78,7 +78,7 @@ def capabilities(kind: str) -> Capabilities:
         conditional_kinds=stops.kinds,
         trigger_sources=tuple(stops.sources),
         trailing_sources=stops.trailing_sources,
-        amends_only_unfilled_contracts=quirks.amends_only_unfilled_contracts,
+        amends_spot=quirks.amends_spot,
         takes_spot_market_buys=quirks.spot_market_buys_count_base,
         margin_mode_warning=quirks.margin_mode_warning,
         key_steps=KEY_STEPS.get(family[-1], ()) if quirks.reads_are_checked else (),

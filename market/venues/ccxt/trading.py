@@ -10,7 +10,7 @@ from msgspec import structs
 
 from market.decimals import plain
 from market.types import Leg, MarginMode, Order, OrderKey, OrderRequest, OrderType, Position, Side
-from market.venues.base import Capabilities, Feature
+from market.venues.base import Capabilities
 from market.venues.ccxt.catalog import capabilities
 from market.venues.ccxt.failures import Unchanged
 from market.venues.ccxt.position_modes import PositionModes
@@ -187,10 +187,10 @@ class Trading:
 
     async def amend_trigger(self, order: Order, wanted: OrderRequest) -> None:
         session, api, symbol = self._session, self._stops.api, order.symbol
-        is_fixed = order.type is OrderType.TRAILING or order.take_profit or order.is_triggered
+        is_fixed = order.take_profit or order.is_triggered
         is_resized = order.is_whole_position and wanted.quantity not in (0, order.quantity)
         is_another = (wanted.symbol, wanted.type, wanted.side) != (symbol, order.type, order.side)
-        is_offered = Feature.AMEND_TRIGGER in self._offered.features
+        is_offered = self._offered.amends(order, session.listing.by_symbol[symbol].kind)
         if not is_offered or is_fixed or is_resized or is_another:
             raise Unsupported("Not sent: this venue cannot make that change to a stop.")
         # Left out, the source would go back to the exchange's default.

@@ -216,7 +216,6 @@ async def test_a_limit_order_is_amended_in_place_but_never_to_what_has_filled(ve
     if venue.instrument.kind.is_derivative:
         with pytest.raises(Rejected):
             await adapter.amend(order, size, order.price)
-    if venue.offered.amends(order, venue.instrument.kind):
-        await adapter.amend(order, size * 2, order.price)
-        assert (await adapter.order(symbol, order_id)).remaining == size
+    await adapter.amend(order, size * 2, order.price)
+    assert (await adapter.order(symbol, order_id)).remaining == size
     assert len(venue.control.open_orders("desk")) == 1

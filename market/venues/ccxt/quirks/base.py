@@ -53,7 +53,7 @@ class Quirks:
     margin_mode_is_per_order = False
     has_one_position_mode = False  # For the account, and not for each market.
     spot_market_buys_count_base = False
-    amends_only_unfilled_contracts = False
+    amends_spot = True
     book_depth = 100
     account_poll_seconds = 5
     page_size: int | None = None

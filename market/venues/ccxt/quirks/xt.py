@@ -37,8 +37,7 @@ class Xt(Checked):
         "defaultType": "swap",
         "watchOrderBook": {"snapshotDelay": 0},
     }
-    # XT does not say whether a new size counts what has filled.
-    amends_only_unfilled_contracts = True
+    amends_spot = False  # That endpoint has been checked against nothing.
     book_depth = 50  # As deep as a snapshot goes.
     page_size = 100
     streams_fills = False  # Pushed fills have no id, so ccxt keeps one per symbol.
