@@ -175,4 +175,6 @@ class Scene:
             reply = self.trader.get(self.path("positions/flatten/progress"))
             return state_of(reply) != ["active"] and reply
 
-        return until(ended, 40, pause=0.1)
+        reply = until(ended, 40, pause=0.1)
+        print(text_of(reply))  # Shown on a failure.
+        return reply

@@ -99,7 +99,10 @@ class Exit(Pursuit):
                 self.patience.renew()
             else:
                 why_open = self._shortfall(last)
-                if self.patience.has_run_out or age_of(last) < RETRY_SECONDS:
+                if age_of(last) < RETRY_SECONDS:
+                    # The position may not show that order yet, so it is too soon to give up.
+                    return Attempt("" if self.patience.has_run_out else why_open)
+                if self.patience.has_run_out:
                     return Attempt(why_open)
         try:
             instrument = find_instrument(self.account, position.symbol)
@@ -114,7 +117,9 @@ class Exit(Pursuit):
         )
         if result.outcome == Outcome.UNKNOWN:
             return Attempt(UNKNOWN, is_blocked=True)
-        return Attempt(why_open if result.outcome == Outcome.ACCEPTED else result.detail)
+        if result.outcome != Outcome.ACCEPTED:
+            return Attempt(result.detail)
+        return Attempt("" if self.patience.has_run_out else why_open)
 
 
 def _waiting_on(step: Intent, orders: Collection[Order]) -> Attempt | None:

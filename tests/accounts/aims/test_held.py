@@ -129,15 +129,9 @@ def test_coins_in_a_spot_wallet_get_their_stop_and_keep_it_through_a_flatten(des
     scene.listed = scene.symbol = PERPETUAL.partition(":")[0]
     scene.unit = Decimal("0.01")
     scene.start().order("buy", 10, "limit", price=100.1, stop_loss=98)
-
-    def coins():
-        return sum(b["total"] for b in scene.truth.balances("empty") if "BTC" in b["currency"])
-
-    until(scene.stops)
-    bought = coins()
+    scene.has_stops(("stop", 10, 98))
     scene.flatten()
     scene.flatten_ends()
-    [(_, units, _)] = scene.stops()
+    assert (scene.held(), scene.stops()) == (10, [("stop", 10, 98)])
     scene.move(97)
-    until(lambda: coins() == bought - units * scene.unit)
-    assert Decimal("9.9") <= units <= 10
+    until(lambda: scene.held() == 0)
