@@ -71,7 +71,7 @@ class Okx(Checked):
             kind = "FUTURES" if exchange.market(symbol)["future"] else "SWAP"
             return fetch_mark(symbol, {"instType": kind})
 
-        exchange.fetch_mark_price = fetch_mark_with_type
+        exchange.fetchMarkPrice = fetch_mark_with_type
         parse = exchange.parse_order
 
         def parse_with_own_id(raw: Row, market: Row | None = None) -> Any:

@@ -206,3 +206,7 @@ async def test_no_more_sockets_stay_open_than_the_exchange_allows(make_sandbox, 
         await eventually(lambda: count(sandbox, "/orderbook") > 30)
         assert len(sandbox.control.requests("WS")) == 2
         assert sorted(stream.status.polled for stream in streams) == [False, False, True]
+
+
+async def test_okxs_mark_is_asked_for_as_its_manual_says(make_sandbox, key):
+    assert (await key(make_sandbox("okx")).ticker(BTC)).mark == 50_000
