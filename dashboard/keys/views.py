@@ -52,13 +52,12 @@ def _store_keys(request: Request, account: Account, form: KeysForm, action: str)
     with transaction.atomic():
         lock_keys()
         form.refuse_a_copy()
-        if account.pk:
-            # New keys may open another account at the venue, whose lists say nothing of these.
-            account.intents.filter(outcome=Outcome.UNKNOWN).update(needs_a_person=True)
         was_read_only = KeyReport.of(account).is_read_only
         changed = set_keys(account, form.values)
         if account.pk:
             account.save(update_fields=changed)
+            # New keys may open another account at the venue, whose lists say nothing of these.
+            account.intents.filter(outcome=Outcome.UNKNOWN).update(needs_a_person=True)
         else:
             account.save()
             add_default_rules(account)
