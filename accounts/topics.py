@@ -100,6 +100,10 @@ class Exposure(Struct, frozen=True):
     # These add no exposure, and must not stand in the way of closing by hand.
     protective: tuple[Working, ...] = ()
 
+    @property
+    def symbols(self) -> set[str]:
+        return {each.symbol for each in self.positions} | {each.symbol for each in self.working}
+
 
 POSITIONS = TopicKind[tuple[Holding, ...]]("positions", tuple[Holding, ...])
 ASSETS = TopicKind[tuple[Asset, ...]]("assets", tuple[Asset, ...], gap_seconds=0.5)

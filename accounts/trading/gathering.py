@@ -113,9 +113,9 @@ def _with_amounts(account: Account, reading: Reading, all_caps: Sequence[Caps]) 
 def _with_everything_held(account: Account, reading: Reading) -> Reading:
     if (exposure := reading.current_exposure) is None:
         return reading
-    held = (*exposure.positions, *exposure.working, *in_flight(account, exposure))
+    held = exposure.symbols | {each.symbol for each in in_flight(account, exposure)}
     instruments = {
-        **Listing.objects.instruments(account.market_source, (each.symbol for each in held)),
+        **Listing.objects.instruments(account.market_source, held),
         **spot_markets(account, exposure.wallet or {}, reading.main_currency),
         **reading.instruments,
     }

@@ -142,9 +142,7 @@ class _Watch:
         self._limited, self._is_read = limited, True
 
     async def _look_up(self, account: Account, exposure: Exposure | None) -> None:
-        symbols = (
-            {each.symbol for each in (*exposure.positions, *exposure.working)} if exposure else ()
-        )
+        symbols = exposure.symbols if exposure else set()
         wallet = (exposure and exposure.wallet) or {}
         subject = symbols, {name for name in wallet if wallet[name]}, account.limits_currency
         if subject == self._looked_up:
@@ -156,7 +154,7 @@ class _Watch:
             return currency, held | spot_markets(account, wallet, currency)
 
         self._currency, self._instruments = await in_database(read)
-        self._looked_up = subject if self._instruments.keys() >= set(symbols) else None
+        self._looked_up = subject if self._instruments.keys() >= symbols else None
 
     def count(self) -> bool:
         """False if nothing has changed."""

@@ -80,7 +80,7 @@ class LimitsForm(_SizeLimits):
             self.initial["values_in_quote"] = False
 
     def _has_values(self) -> bool:
-        every = [self._account, *self._account.trader_limits.all()]
+        every: list[Account | TraderLimits] = [self._account, *self._account.trader_limits.all()]
         return any(each.max_order_value or each.max_position_value for each in every)
 
     def clean_max_orders_per_minute(self) -> int | None:
