@@ -10,11 +10,11 @@ from django.contrib.sessions.models import Session
 from django.db import connection
 
 from accounts import vault
-from accounts.people.models import Link
+from accounts.people.models import ApiToken, Link
 
 # A session's row would let whoever reads the backup into the live desk, and a restore would
-# revive links that have been used since.
-EMPTIED_TABLES = [Session._meta.db_table, Link._meta.db_table]
+# revive links that have been used since, and tokens that have been revoked.
+EMPTIED_TABLES = [Session._meta.db_table, Link._meta.db_table, ApiToken._meta.db_table]
 
 
 class BackupError(Exception):

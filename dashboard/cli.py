@@ -22,6 +22,7 @@ usage: deskwatch COMMAND [options]
   rotate_key        encrypt the stored secrets with a new key
   forget_secrets    start again after the encryption key is lost
   recover_admin     let a locked-out administrator back in
+  token             make a token for the read-only API
   move_to_postgres  copy the data from SQLite to PostgreSQL
 
 `deskwatch COMMAND --help` explains one."""

@@ -28,6 +28,7 @@ urlpatterns = [
     path("", include("dashboard.records.urls")),
     path("", include("dashboard.alerts.urls")),
     path("", include("dashboard.people.urls")),
+    path("", include("dashboard.api.urls")),
     path("", include("dashboard.venues.urls")),
     path("", include("dashboard.operations.urls")),
 ]

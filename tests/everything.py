@@ -9,7 +9,7 @@ from django.urls import URLPattern, get_resolver, reverse
 from accounts.alerts.models import Destination
 from accounts.keys import set_keys
 from accounts.models import Account, AuditEntry
-from accounts.people import roster
+from accounts.people import roster, tokens
 from accounts.people.models import Link
 from accounts.vault import seal
 from dashboard.demo.alerts import seed_alerts
@@ -82,6 +82,7 @@ def make_everything(desk, sandbox):
     url = seal("json://127.0.0.1:1/hook")
     destination = Destination.objects.create(name=MARKUP, service="Webhook", sealed_url=url)
     roster.invite(desk.admin.user, "newcomer")
+    tokens.issue(None, desk.owner.user, MARKUP)
     refs = [
         PanelRef(kind.name, account.pk, symbol=BTC if kind.needs_symbol else "")
         for kind in KINDS.values()
@@ -101,6 +102,7 @@ def make_everything(desk, sandbox):
         "rule_id": account.alert_rules.first().pk,
         "destination_id": destination.pk,
         "link_id": Link.objects.get().pk,
+        "token_id": desk.owner.user.api_tokens.get().pk,
         "user_id": desk.stranger.user.pk,
     }
     query = {

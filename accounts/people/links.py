@@ -7,6 +7,7 @@ from django.db import transaction
 from django.utils import timezone
 
 from accounts.models import AuditEntry, User
+from accounts.people import tokens
 from accounts.people.models import Intervention, Link, Purpose, Team, digest_of
 from accounts.people.throttle import clear_lockouts
 
@@ -89,6 +90,7 @@ def _reset_password(link: Link, password_hash: str) -> User:
     user.password = password_hash
     user.save(update_fields=["password"])
     clear_lockouts(user)
+    tokens.revoke_all(user, user, "the password was reset.")
     how = f"with a link from {name_of(link.issuer)}"
     AuditEntry.objects.record(user, None, "reset password", f"Set {how}.")
     Intervention.objects.create(user=user, text=f"Your password was set {how}.")

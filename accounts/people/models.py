@@ -11,6 +11,8 @@ from accounts.models.fields import SealedField
 from accounts.models.user import USERNAME_LENGTH
 from accounts.vault import unseal
 
+TOKEN_NAME_LENGTH = 60
+
 
 def digest_of(secret: str) -> str:
     """For random secrets alone, which are too long to guess and so need no slow hash."""
@@ -87,6 +89,22 @@ class Authenticator(Device):  # type: ignore[misc]
 class RecoveryCode(models.Model):
     authenticator = models.ForeignKey(Authenticator, models.CASCADE, related_name="recovery_codes")
     digest = models.CharField(max_length=64)
+
+
+class ApiToken(models.Model):
+    """Reads what its person may see. Revoking it deletes the row."""
+
+    user = models.ForeignKey(User, models.CASCADE, related_name="api_tokens")
+    name = models.CharField(max_length=TOKEN_NAME_LENGTH)
+    digest = models.CharField(max_length=64, unique=True)
+    created_at = models.DateTimeField(auto_now_add=True)
+    last_used_at = models.DateTimeField(null=True)
+
+    class Meta:
+        ordering = ["id"]
+
+    def __str__(self) -> str:
+        return f"“{self.name}” of {self.user}"
 
 
 class Intervention(models.Model):

@@ -3,7 +3,7 @@
 from django.db import transaction
 
 from accounts.models import AuditEntry, Mode, User
-from accounts.people import links
+from accounts.people import links, tokens
 from accounts.people.links import Refused
 from accounts.people.models import Authenticator, Intervention, Link, Purpose, Team
 from accounts.people.sessions import end_sessions
@@ -86,6 +86,7 @@ def set_active(actor: User | None, person: User, is_active: bool) -> None:
         _record(actor, person, "deactivate", "Your login was deactivated")
         Link.objects.filter(issuer=person).delete()
         links.revoke_for(person.username)
+        tokens.revoke_all(actor, person, "the login was deactivated.")
         _wind_down_accounts(actor, person)
 
 
@@ -110,6 +111,7 @@ def reset_second_factor(actor: User | None, person: User) -> None:
     if Authenticator.objects.filter(user=person).delete()[0]:
         end_sessions(person)
         clear_lockouts(person)
+        tokens.revoke_all(actor, person, "the second factor was reset.")
         _record(actor, person, "reset second factor", "Your second factor was removed")
 
 

@@ -11,6 +11,7 @@ from textwrap import wrap
 from django.db import transaction
 
 from accounts.models import AuditEntry, User
+from accounts.people import tokens
 from accounts.people.models import Authenticator, RecoveryCode, Team, digest_of
 from accounts.vault import seal
 
@@ -62,6 +63,7 @@ def enrol(user: User, secret: str, step: int) -> Authenticator:
     """`step` is that of the code which proved the app, and which may not be used again."""
     authenticator = Authenticator(user=user, name="app", sealed_secret=seal(secret), last_step=step)
     authenticator.save()
+    tokens.revoke_all(user, user, "a second factor was set up.")
     AuditEntry.objects.record(user, None, "add second factor")
     return authenticator
 

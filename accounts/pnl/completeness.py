@@ -36,7 +36,7 @@ class Completeness:
         return any(shortfall.account.pk == account_id for shortfall in self.shortfalls)
 
 
-def _shortfalls(
+def shortfalls_of(
     account: Account, coverage: Coverage | None, start: DayStart, is_live: bool
 ) -> list[Shortfall]:
     if not (coverage and coverage.since and coverage.until) or coverage.state.day_start != str(
@@ -60,7 +60,7 @@ def completeness(
     low, high = start.start_of(first), start.span_of(last)[1]
     for account in accounts:
         unknown = set()
-        for each in _shortfalls(
+        for each in shortfalls_of(
             account, result.coverages.get(account.pk), start, account.pk in live
         ):
             since, until = max(each.since or low, low), min(each.until or high, high)

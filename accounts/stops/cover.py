@@ -4,13 +4,24 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 
+from accounts.topics import ActiveOrders
+from market.topics import Snapshot
 from market.types import Instrument, InstrumentKind, Leg, Order, OrderType, Position, Side
-from market.valuation import pnl
+from market.valuation import Holding, pnl
 
 
 def awaits_trigger(order: Order) -> bool:
     is_unnamed_stop = order.type is OrderType.OTHER and bool(order.closing or order.trigger)
     return (order.type.is_conditional or is_unnamed_stop) and not order.is_triggered
+
+
+def known_stops(
+    held: Snapshot[tuple[Holding, ...]], active: Snapshot[ActiveOrders]
+) -> list[Order] | None:
+    """An account's stops and targets. The last known serve only beside stale positions."""
+    if active.data is None or (held.status.is_live and not active.status.is_live):
+        return None
+    return [row.order for row in active.data.rows if awaits_trigger(row.order)]
 
 
 def can_be_amended(order: Order) -> bool:

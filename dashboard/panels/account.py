@@ -7,7 +7,7 @@ from typing import Any
 from django.utils.safestring import SafeString, mark_safe
 from msgspec.structs import replace
 
-from accounts.stops.cover import awaits_trigger, protection_of
+from accounts.stops.cover import known_stops, protection_of
 from accounts.topics import ASSETS, FILLS, HISTORY, NOTICES, ORDERS, POSITIONS
 from dashboard.figures import change, gain, percent, price, trend
 from dashboard.panels.base import Context, PanelKind, Scope, Snapshots, Topics, Variant
@@ -58,9 +58,7 @@ def liquidation_cell(holding: Holding, instrument: Instrument | None) -> SafeStr
 
 def _positions(variant: Variant, snapshots: Snapshots) -> Context:
     held, active = snapshots["positions"], snapshots["orders"]
-    # The last that is known serves only while the whole panel says that it is stale.
-    is_known = active.data is not None and (active.status.is_live or not held.status.is_live)
-    waiting = [r.order for r in active.data.rows if awaits_trigger(r.order)] if active.data else []
+    waiting = known_stops(held, active)
     rows = []
     for holding in held.data or ():
         rank = holding.deleverage_rank
@@ -71,7 +69,7 @@ def _positions(variant: Variant, snapshots: Snapshots) -> Context:
         # The cells that a tick leaves alone are drawn from this, and so only once.
         terms = replace(position, mark_price=None, unrealised_pnl=None, liquidation_price=None)
         moving = _marked_cells(holding, instrument), liquidation_cell(holding, instrument)
-        protection = protection_of(position, waiting, instrument) if is_known else None
+        protection = None if waiting is None else protection_of(position, waiting, instrument)
         rows.append((holding, terms, instrument, lights, protection, *moving))
     margin_features = (Feature.SET_LEVERAGE, Feature.SET_MARGIN_MODE, Feature.ADJUST_MARGIN)
     return {

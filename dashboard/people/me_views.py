@@ -9,7 +9,7 @@ from django.views.decorators.debug import sensitive_post_parameters
 from django.views.decorators.http import require_GET, require_POST
 
 from accounts.models import AuditEntry
-from accounts.people import links
+from accounts.people import links, tokens
 from accounts.people.models import Team
 from accounts.people.second_factor import authenticator_of
 from accounts.people.sessions import end_sessions
@@ -51,6 +51,7 @@ def change_password(request: Request) -> HttpResponse:
     with transaction.atomic():
         user.save(update_fields=["password"])
         links.revoke_for(user.username)
+        tokens.revoke_all(user, user, "the password was changed.")
         AuditEntry.objects.record(user, None, "change password")
         update_session_auth_hash(request, user)
     messages.success(request, "Your password is changed, and your other browsers are logged out.")

@@ -9,6 +9,8 @@ from django.test import Client
 from django.test.utils import CaptureQueriesContext
 from websockets.exceptions import ConnectionClosed
 
+from accounts.people import tokens
+from dashboard.api.endpoints import ENDPOINTS
 from dashboard.panels import KINDS
 from dashboard.panels.base import Scope
 from dashboard.panels.ref import PanelRef
@@ -23,8 +25,9 @@ ADMIN = {"admin"}
 LOGGED_IN = VIEWERS | ADMIN | {"stranger"}
 ANYONE = LOGGED_IN | {"anonymous"}
 
+API = [f"api-{endpoint.name}" for endpoint in ENDPOINTS]
 WHO_MAY = [
-    (ANYONE, "favicon healthz login logout welcome open-link use-link"),
+    (ANYONE, "api-description favicon healthz login logout welcome open-link use-link"),
     (
         LOGGED_IN,
         """overview last-desk market-desk market-instruments accounts add-account markets my-desk
@@ -33,7 +36,7 @@ WHO_MAY = [
         records-ledger export-ledger records-trades export-trades pnl export-pnl pnl-settings
         positions team-equity
         records-audit export-audit alerts status login-code me set-preferences change-password
-        log-out-elsewhere enrol""",
+        log-out-elsewhere enrol make-token""",
     ),
     (VIEWERS, "desk instruments equity equity-points order order-at-venue alert-states"),
     (
@@ -51,7 +54,7 @@ WHO_MAY = [
         accept-withdrawal
         set-trader-limits
         set-limits venue-profile post-signal share-account choose-destinations
-        set-daily-summary
+        set-daily-summary revoke-token
         edit-board describe-board delete-board add-panel change-panel remove-panel""",
     ),
     (
@@ -62,6 +65,7 @@ WHO_MAY = [
     ),
     # These need a token or a second factor, which nobody here has. Their own tests supply them.
     (set(), "metrics recovery-codes remove-second-factor"),
+    (set(), " ".join(["api-unknown", *API])),
 ]
 MATRIX = {route: people for people, names in WHO_MAY for route in names.split()}
 FORM = {"change": "reactivate", "symbol": BTC}
@@ -109,6 +113,23 @@ def test_each_route_serves_exactly_those_that_it_should(desk, sandbox):
             if any(is_html and MARKUP[:10] in text for text, is_html in served):
                 wrong.append((route, person, "got markup"))
     assert wrong == []
+
+
+def test_a_token_reads_what_its_person_may_see_and_opens_nothing_else(desk, sandbox):
+    world, bearers = make_everything(desk, sandbox), {}
+    for name in LOGGED_IN:
+        secret = tokens.issue(None, getattr(desk, name).user, "test")
+        bearer = bearers[name] = Client(headers={"Authorization": f"Bearer {secret}"})
+        for url in map(world.url, API):
+            assert bool(bearer.get(url).json()["results"]) == (name in VIEWERS), (url, name)
+            assert name in VIEWERS or "Zebra" not in bearer.get(url).text
+            named = bearer.get(url, {"account": world.account.pk})
+            assert named.status_code == (200 if name in VIEWERS else 404)
+            assert bearer.post(url).status_code == 405
+    for route in MATRIX.keys() - {*API, "api-unknown", "metrics"}:
+        for send in (bearers["owner"].get, bearers["owner"].post):
+            if "anonymous" not in MATRIX[route]:
+                assert send(world.url(route))["Location"].startswith("/login/?next="), route
 
 
 def test_each_panel_reaches_exactly_those_who_may_see_its_account(desk, sandbox):

@@ -11,7 +11,7 @@ from django.utils.safestring import SafeString, mark_safe
 from msgspec.structs import replace
 
 from accounts.equity.summary import stake_of
-from accounts.stops.cover import Protection, awaits_trigger, protection_of
+from accounts.stops.cover import Protection, known_stops, protection_of
 from accounts.topics import ActiveOrders, OrderRow
 from dashboard.figures import gain, money, price, trend
 from dashboard.panels.account import liquidation_cell
@@ -43,11 +43,7 @@ class Holder:
 
     @cached_property
     def waiting(self) -> list[Order] | None:
-        """Its stops and targets. The last known serve only beside positions marked as stale."""
-        active = self.orders
-        if active.data is None or (self.has_live_positions and not active.status.is_live):
-            return None
-        return [row.order for row in active.data.rows if awaits_trigger(row.order)]
+        return known_stops(self.positions, self.orders)
 
     def rows(self, choices: Choices) -> Iterator["Row"]:
         if choices.show != "orders":
