@@ -291,6 +291,7 @@ class Position(Struct, frozen=True, kw_only=True):
     unrealised_pnl: Decimal | None = None
     liquidation_price: Decimal | None = None
     warning: str = ""
+    cannot_be_liquidated: bool = False  # The venue says that the margin covers every price.
 
 
 class Positions(Struct, frozen=True):

@@ -102,7 +102,9 @@ def value_positions(
         given = [leg.liquidation_price for leg in legs if leg.liquidation_price is not None]
         is_one_hedge = len(legs) > 1 and len(set(given)) < 2
         liquidation = Liquidation(given[0] if given else None)
-        if liquidation.price is None:
+        if not given and all(leg.cannot_be_liquidated for leg in legs):
+            liquidation = Liquidation(is_impossible=True)
+        elif not given:
             balance = balances.get(instrument.settle)
             liquidation = estimate_liquidation(position, marked, balance, instruments)
         holding = Holding(

@@ -19,7 +19,8 @@ from accounts.trading.orders import Submission
 from accounts.trading.results import Result
 
 # Most are over by then, and the person sees the end at once rather than progress.
-WAIT_SECONDS = 3.0
+CLEARING_SECONDS = 3.0
+TOKEN_SECONDS = 3600  # A released name. A token now lasts as long as its aim.
 LOOK_SECONDS = 0.05
 REPEAT = "It was already confirmed, and was not started again."
 NO_DATABASE = "The database cannot be written, so nothing was cancelled or closed."
@@ -61,9 +62,9 @@ def give_up(access: Access, aim: Aim, detail: str) -> None:
         nudge(access.account)
 
 
-def wait_for(aims: Sequence[Aim], seconds: float = WAIT_SECONDS) -> None:
+def wait_for(aims: Sequence[Aim], seconds: float | None = None) -> None:
     """Until all have ended, or the time is up. They are brought up to date either way."""
-    deadline = time.monotonic() + seconds
+    deadline = time.monotonic() + (CLEARING_SECONDS if seconds is None else seconds)
     while True:
         for aim in filter(lambda aim: aim.is_active, aims):
             pursue_if_neglected(aim)

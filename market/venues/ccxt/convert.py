@@ -245,6 +245,7 @@ def position(row: Row) -> Position | None:
         unrealised_pnl=number(row.get("unrealizedPnl")),
         liquidation_price=positive(row.get("liquidationPrice")),
         warning=row.get("warning", ""),
+        cannot_be_liquidated=row.get("cannotBeLiquidated", False),
     )
 
 

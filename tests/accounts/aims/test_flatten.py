@@ -15,7 +15,7 @@ from tests.waiting import until
 
 @pytest.fixture(autouse=True)
 def no_lingering(monkeypatch, patient):
-    monkeypatch.setattr(flatten, "WAIT_SECONDS", 0.1)
+    monkeypatch.setattr(flatten, "CLEARING_SECONDS", 0.1)
 
 
 def sizes_sent(scene):

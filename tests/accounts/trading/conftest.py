@@ -16,4 +16,4 @@ def brisk(monkeypatch):
 def patient(monkeypatch):
     """On a busy machine an instrument's first price can be late, and an order is then denied."""
     monkeypatch.setattr(reading, "WAIT_SECONDS", 20)
-    monkeypatch.setattr(flatten, "WAIT_SECONDS", 20)
+    monkeypatch.setattr(flatten, "CLEARING_SECONDS", 20)

@@ -21,6 +21,7 @@ from market.types import (
     Position,
     Side,
 )
+from market.valuation import value_positions
 from market.venues.base import Credentials, Feature, VenueConfig
 from market.venues.errors import Rejected
 from market.venues.registry import adapter_class, capabilities_of
@@ -149,3 +150,13 @@ async def test_orders_on_two_symbols_stay_apart_and_a_liquidation_is_known_as_on
     assert {(fill.id, fill.kind) for fill in read.rows} == {
         (f.id, f.kind) for f in state.fills.values()
     }
+
+
+async def test_a_long_that_the_wallet_covers_is_told_from_one_whose_price_is_unknown(connect):
+    venue = await connect()
+    await venue.place(Side.BUY, 10)
+    instruments = {BTC: await venue.adapter.instrument(BTC)}
+    [holding] = value_positions(await venue.adapter.positions(), {}, instruments, {}, {})
+    assert holding.position.liquidation_price is None
+    # OKX leaves the price empty whether there is none or it cannot tell.
+    assert holding.cannot_be_liquidated == (venue.adapter.config.kind != "ccxt:okx")

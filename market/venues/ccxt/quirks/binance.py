@@ -116,6 +116,10 @@ class BinanceUsdm(Checked):
             kind = FillKind.DELEVERAGE
         return row | {"realizedPnl": info.get("realizedPnl", info.get("rp")), "kind": kind}
 
+    def position(self, row: Row) -> Row:
+        is_safe = row["side"] == "long" and row["info"].get("liquidationPrice") == "0"
+        return row | {"cannotBeLiquidated": is_safe}
+
     def wallet_details(self, exchange: Exchange, reply: Row) -> dict[str, Row]:
         return {
             exchange.safe_currency_code(asset["asset"]): {

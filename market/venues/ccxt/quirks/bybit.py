@@ -143,7 +143,14 @@ class Bybit(Checked):
         }
 
     def position(self, row: Row) -> Row:
-        return row | {"unrealizedPnl": row["info"].get("unrealisedPnl")}  # ccxt drops a zero.
+        info = row["info"]
+        # Portfolio margin leaves the price empty as well, but then also the position's margin.
+        is_safe = row["side"] == "long" and info.get("liqPrice") == "" and info.get("positionIM")
+        # ccxt drops a PnL of zero.
+        return row | {
+            "unrealizedPnl": info.get("unrealisedPnl"),
+            "cannotBeLiquidated": bool(is_safe),
+        }
 
     def ticker(self, row: Row, market: Row) -> Row:
         info = row["info"]
