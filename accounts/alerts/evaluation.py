@@ -121,6 +121,7 @@ async def _follow_condition(
     following: Sequence[Subscription[Any]],
 ) -> None:
     was_failing, steady_since = False, time.monotonic()
+    fires_at: dict[str, float] = {}
     while True:
         snapshots = [subscription.snapshot for subscription in following]
         states = {snapshot.status.state for snapshot in snapshots}
@@ -130,10 +131,13 @@ async def _follow_condition(
             was_failing, steady_since = is_failing, time.monotonic()
         steady_seconds = 0 if is_starting else time.monotonic() - steady_since
         scene = Scene(snapshots, bool(connection.idle_reason), steady_seconds)
-        readings: Readings = {}
-        if kind.has_data(scene) or not kind.needs_live_data:
-            readings = kind.read(rule, scene)
-            await _act(rule, readings, connection)
+        can_read = kind.has_data(scene) or not kind.needs_live_data
+        readings, now = kind.read(rule, scene) if can_read else {}, time.monotonic()
+        grace = kind.grace_seconds(rule)
+        fires_at = {s: fires_at.get(s, now + grace) for s, message in readings.items() if message}
+        if can_read:
+            in_grace = dict.fromkeys(subject for subject, at in fires_at.items() if at > now)
+            await _act(rule, readings | in_grace, connection)
         # Time alone can settle a subject that is undecided or held back.
         is_timed = any(readings.values()) or not kind.needs_live_data
         is_due = (readings and is_timed) or rule.is_ahead_of_database

@@ -70,6 +70,8 @@ class Condition(Kind):
     needs_live_data: bool = True
     # For a crossing: a rule that would fire at once is a slip, and the form refuses it.
     must_start_clear: bool = False
+    # How long it has to be true of a subject, without a break, before that fires.
+    grace_seconds: Callable[[Rule], float] = lambda rule: 0
 
 
 @dataclass(frozen=True, kw_only=True)

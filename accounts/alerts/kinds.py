@@ -5,6 +5,7 @@ from decimal import Decimal
 
 from django.db.models import QuerySet
 
+from accounts.alerts import unprotected
 from accounts.alerts.kind import Condition, Event, Message, Readings, Scene, Threshold
 from accounts.alerts.models import Direction, Rule
 from accounts.alerts.positions import Positions, has_positions, position_topics
@@ -204,6 +205,23 @@ KINDS: dict[str, Condition | Event] = {
         has_data=has_positions,
         blind_spots=_loss_blind_spots,
         read=_loss,
+    ),
+    "unprotected": Condition(
+        label="Unprotected position",
+        explanation="Fires for each position that has had no stop, for all or part of it, for this "
+        "long. It re-arms once stops cover the position, or it closes.",
+        asks=("any_instrument",),
+        threshold=Threshold(
+            "Seconds, 5 or more", initial=Decimal(15), least=Decimal(5), most=Decimal(86_400)
+        ),
+        describe=lambda rule: (
+            f"A position{_on_instrument(rule)} is unprotected for {_figure(rule.threshold)} s"
+        ),
+        topics=unprotected.topics,
+        has_data=unprotected.has_data,
+        blind_spots=unprotected.blind_spots,
+        read=unprotected.read,
+        grace_seconds=lambda rule: float(rule.threshold),
     ),
     "fill": Event(
         label="Fill",
