@@ -1,3 +1,4 @@
+from dataclasses import replace
 from typing import Any
 
 from django import forms
@@ -65,6 +66,8 @@ class PanelForm(forms.Form):
             self.ref = PanelRef(kind.name, where.pk, symbol=symbol, option=option)
         else:
             self.ref = PanelRef.of_market(kind.name, where, symbol, option)
+        if kind.name == "chart" and isinstance(where, Account):
+            self.ref = replace(self.ref, account=where.pk)
 
     def _source(self, kind: PanelKind) -> Account | Venue:
         where = sources_of(self._user).get(self.cleaned_data["source"])

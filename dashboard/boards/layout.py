@@ -23,6 +23,7 @@ class Slot:
     height: int
     title: str
     ref: PanelRef | None
+    marks: PanelRef | None  # For a chart from an account that may be seen.
 
     @classmethod
     def of(cls, tile: Tile, user: User, viewpoint: Viewpoint) -> "Slot":
@@ -31,14 +32,16 @@ class Slot:
             ref = ref.with_option(user.currency)
         is_shown = kind and not resolve(ref, viewpoint).is_denied
         title = kind.title if kind else "Panel"
-        return cls(tile.pk, tile.width, tile.height, title, ref if is_shown else None)
+        has_marks = tile.kind == "chart" and tile.account_id in viewpoint.seats
+        marks = PanelRef("marks", tile.account_id, symbol=tile.symbol) if has_marks else None
+        return cls(tile.pk, tile.width, tile.height, title, ref if is_shown else None, marks)
 
     @property
     def parts(self) -> list[PanelRef]:
         if self.ref is None:
             return []
-        is_chart = self.ref.kind == "chart"
-        return [self.ref, replace(self.ref, kind="past_bars")] if is_chart else [self.ref]
+        past = replace(self.ref, kind="past_bars") if self.ref.kind == "chart" else None
+        return [ref for ref in (self.ref, past, self.marks) if ref]
 
 
 class Layout:

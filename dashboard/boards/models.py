@@ -10,7 +10,7 @@ from market.models import SYMBOL_LENGTH, Venue
 NAME_LENGTH = 60
 OPTION_LENGTH = 200
 MOST_BOARDS = 100
-# A socket takes 80 references: a chart uses two, and every page one for its toasts.
+# A socket takes 120 references: a chart uses three, and every page one for its toasts.
 MOST_TILES = 36
 WIDTHS = range(2, 13)  # In columns, of 12. boards.css has a class for each width and height.
 HEIGHTS = range(2, 17)
@@ -66,4 +66,6 @@ class Tile(models.Model):
 
     @property
     def ref(self) -> PanelRef:
-        return PanelRef(self.kind, self.account_id, self.venue_id, self.symbol, self.option)
+        """A chart may have both: its prices are the venue's, and its lines the account's."""
+        account_id = None if self.venue_id else self.account_id
+        return PanelRef(self.kind, account_id, self.venue_id, self.symbol, self.option)

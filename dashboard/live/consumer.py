@@ -21,7 +21,7 @@ from dashboard.panels.ref import PanelRef, Viewpoint
 logger = logging.getLogger(__name__)
 
 LONGEST_MESSAGE = 32 * 1024
-MOST_PANELS = 80
+MOST_PANELS = 120
 MOST_MESSAGES_A_SECOND = 40
 
 BAD_MESSAGE, LOGGED_OUT, TOO_MUCH, TRY_LATER = 4400, 4401, 4429, 4503

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from dataclasses import replace
 from decimal import Decimal
 
-from accounts.topics import FILLS, ORDERS, POSITIONS
-from dashboard.figures import price_decimals, size
-from dashboard.panels.base import Context, PanelKind, Scope, Snapshots, Variant, worst_of
+from dashboard.figures import price_decimals
+from dashboard.panels import marks
+from dashboard.panels.base import Context, PanelKind, Scope, Snapshots, Variant
 from market.topics import LAST_CANDLES, PAST_CANDLES
 from market.types import INTERVAL_SECONDS, Candle
 
@@ -20,14 +20,11 @@ def _interval(variant: Variant) -> str:
     return next((wish for wish in wishes if wish in offered), DEFAULT_INTERVAL)
 
 
-def _json(value: object) -> str:
-    return json.dumps(value, default=float, separators=(",", ":"))
-
-
 def _bars(candles: Iterable[Candle] | None) -> str:
-    return _json(
-        [(int(c.time.timestamp()), c.open, c.high, c.low, c.close, c.volume) for c in candles or ()]
-    )
+    bars = [
+        (int(c.time.timestamp()), c.open, c.high, c.low, c.close, c.volume) for c in candles or ()
+    ]
+    return json.dumps(bars, default=float, separators=(",", ":"))
 
 
 def _chart(variant: Variant, snapshots: Snapshots) -> Context:
@@ -45,34 +42,6 @@ def _chart(variant: Variant, snapshots: Snapshots) -> Context:
         "seconds": INTERVAL_SECONDS[interval],
         "decimals": price_decimals(instrument, lowest) if instrument else 2,
     }
-
-
-def _marks(variant: Variant, snapshots: Snapshots) -> Context:
-    """The account's own prices, which the browser lays over the shared chart and book."""
-    symbol, active = variant.ref.symbol, snapshots["orders"].data
-    instrument = snapshots["orders"].instruments.get(symbol)
-    positions = [
-        h.position for h in snapshots["positions"].data or () if h.position.symbol == symbol
-    ]
-    orders = [r.order for r in (active.rows if active else ()) if r.order.symbol == symbol]
-    fills = [fill for fill in snapshots["fills"].data or () if fill.symbol == symbol]
-    status = worst_of(snapshots)
-    lines = [
-        *(("entry", p.entry_price, "Long entry") for p in positions if p.quantity > 0),
-        *(("entry", p.entry_price, "Short entry") for p in positions if p.quantity < 0),
-        *(("liquidation", p.liquidation_price, "Liquidation") for p in positions),
-        *((o.side, o.price, f"{o.side.title()} {size(o.remaining, instrument)}") for o in orders),
-    ]
-    marks = {
-        # Six figures are enough for a line, and keep a cross estimate from redrawing every tick.
-        "lines": [
-            (kind, float(f"{at:.6g}") if kind == "liquidation" else at, label)
-            for kind, at, label in lines
-            if at and status.is_live
-        ],
-        "fills": [(int(fill.time.timestamp()), fill.side, fill.price) for fill in fills],
-    }
-    return {"status": status, "marks": _json(marks)}
 
 
 KINDS = (
@@ -94,13 +63,5 @@ KINDS = (
         needs_symbol=True,
         is_placeable=False,
     ),
-    PanelKind(
-        "marks",
-        "My prices",
-        Scope.ACCOUNT,
-        lambda v: {k.name: k.of(v.seat.source) for k in (ORDERS, POSITIONS, FILLS)},
-        _marks,
-        needs_symbol=True,
-        is_placeable=False,
-    ),
+    marks.KIND,
 )

@@ -15,18 +15,27 @@ document.addEventListener("click", async (event) => {
     values.order = [...ticked].map((box) => box.value);
     values.symbols = [...ticked].map((box) => box.dataset.symbol).join("\n");
   }
-  const key = JSON.stringify([post, get, values]);
+  button.classList.add("htmx-request");
+  await ask(post ? "POST" : "GET", post ?? get, values, button.closest("dialog") ?? document.body);
+  button.classList.remove("htmx-request");
+});
+
+// What sent a request may be gone before the answer comes, so it belongs to something that stays.
+// Problems that the answer has for a form, which is not there, become a toast.
+export async function ask(method, url, values, home = document.body) {
+  const key = JSON.stringify([method, url, values]);
   if (underWay.has(key)) return toast("Still waiting for the answer to that.");
   underWay.add(key);
-  // The button may be gone before the answer comes, so the request belongs to something that stays.
-  const source = (button.closest("dialog") ?? document.body).appendChild(document.createElement("i"));
-  source.hidden = true;
-  button.classList.add("htmx-request");
-  await htmx.ajax(post ? "POST" : "GET", post ?? get, { source, values, swap: "none" }).catch(() => {});
-  button.classList.remove("htmx-request");
+  const source = home.appendChild(Object.assign(document.createElement("i"), { hidden: true }));
+  source.addEventListener("htmx:beforeSwap", ({ detail }) => {
+    const answer = Object.assign(document.createElement("template"), { innerHTML: detail.serverResponse });
+    const problems = [...answer.content.children].filter((part) => part.matches(".problem[data-field]"));
+    if (problems.length) toast(problems.map((problem) => problem.textContent).join(" "), "error");
+  });
+  await htmx.ajax(method, url, { source, target: source, values, swap: "none" }).catch(() => {});
   source.remove();
   underWay.delete(key);
-});
+}
 
 function report(event, text) {
   const form = event.target.closest?.("form:not([hidden])");

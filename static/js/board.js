@@ -17,6 +17,7 @@ const panelIn = (tile) => tile.querySelector(":scope > [data-ref]");
 function reuse(fresh) {
   const tile = fresh.id && document.getElementById(fresh.id);
   if (!tile || ![tile.dataset.shows, panelIn(tile)?.dataset.ref].includes(fresh.dataset.shows)) return fresh;
+  if (tile.dataset.accountShown !== fresh.dataset.accountShown) return fresh;
   tile.className = fresh.className;
   tile.dataset.shows = fresh.dataset.shows;
   for (const field of tile.querySelectorAll(".tile-tools select:not(:focus)")) {

@@ -1,10 +1,11 @@
-// Draws each chart panel from its moving bar, its past bars and, on the desk, the account's marks.
+// Draws each chart panel from its moving bar, its past bars and, where it has an account, that account's marks.
 import { ChartMarks } from "./chart_marks.js";
 import { colour, makeChart } from "./charting.js";
 import { watchPanels } from "./socket.js";
 
 const charts = new WeakMap();
-const marks = () => document.querySelector("[data-marks]")?.dataset.marks ?? '{"lines":[],"fills":[]}';
+const MARKS = '[data-ref^="marks:"]';
+const NO_MARKS = '{"lines":[],"fills":[]}';
 
 class CandleChart {
   shown = {};
@@ -47,12 +48,17 @@ class CandleChart {
       delete this.past.dataset.bars;
       watchPanels();
     }
-    const wanted = { ref: past, past: this.past.dataset.bars ?? "[]", bars, marks: marks(), decimals };
+    const { marks = NO_MARKS, state } = (this.panel.closest(".tile") ?? document).querySelector(MARKS)?.dataset ?? {};
+    // The page sets this state itself when it hears nothing from the server.
+    const isUnheard = state !== "live";
+    const wanted = { ref: past, past: this.past.dataset.bars ?? "[]", bars, marks, isUnheard, decimals };
     const changed = (name) => wanted[name] !== this.shown[name];
     if (changed("decimals")) this.setPrecision(Number(decimals));
     if (changed("ref") || changed("past")) this.setBars(JSON.parse(wanted.past));
     if (changed("ref") || changed("past") || changed("bars")) JSON.parse(bars).forEach((bar) => this.addBar(bar));
-    if (changed("past") || changed("marks")) this.legend.dataset.drawn = this.marks.set(JSON.parse(wanted.marks), this.bars);
+    if (["past", "marks", "isUnheard", "decimals"].some(changed)) {
+      this.legend.dataset.drawn = this.marks.set(JSON.parse(marks), this.bars, isUnheard);
+    }
     if (changed("ref")) this.chart.timeScale().scrollToPosition(6, false);
     this.shown = wanted;
     this.showLegend();
@@ -106,7 +112,7 @@ const drawAll = () => document.querySelectorAll('[data-panel="chart"]').forEach(
 document.addEventListener("deskwatch:panel", ({ target }) => {
   const panel = target.closest('[data-panel="chart"]');
   if (panel) drawChart(panel);
-  else if ("marks" in target.dataset) drawAll();
+  else if (target.matches(MARKS)) drawAll();
 });
 document.addEventListener("htmx:afterSettle", drawAll);
 drawAll();

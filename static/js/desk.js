@@ -31,9 +31,9 @@ function markMyOrders() {
   const step = Number(book.dataset.step);
   for (const row of book.querySelectorAll("[data-price]")) {
     const isBid = row.dataset.side === "bid";
-    const isInRow = ([side, price]) => {
+    const isInRow = ({ kind, price, is_stale: isStale }) => {
       const beyond = (price - row.dataset.price) * (isBid ? 1 : -1);
-      return side === (isBid ? "buy" : "sell") && (beyond === 0 || (beyond > 0 && beyond < step * 0.999999));
+      return !isStale && kind === (isBid ? "buy" : "sell") && (beyond === 0 || (beyond > 0 && beyond < step * 0.999999));
     };
     row.toggleAttribute("data-mine", lines.some(isInRow));
   }
