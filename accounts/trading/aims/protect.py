@@ -68,6 +68,9 @@ class Protect(Pursuit):
         if coverage.entry and coverage.entry.status.is_active and coverage.has_stopped_out:
             self._cancel([coverage.entry])
         if unsettled := self._unsettled_step():
+            # That can last, and must not keep a stop resting for a position that has gone.
+            if resting and age_of(unsettled) > SETTLE_SECONDS and coverage.size(current) == 0:
+                self._cancel(resting)
             return self._wait_for(unsettled)
         if self.steps and not self.legs and not self._is_own(self.steps[0]):
             return self._refused_by_hand(self.steps[0])
@@ -122,7 +125,8 @@ class Protect(Pursuit):
         return None
 
     def _wait_for(self, step: Intent) -> float:
-        if not step.is_sending and age_of(step) > CANCEL_AGAIN_SECONDS:
+        # One whose sender was killed counts as being sent for most of a minute.
+        if age_of(step) > CANCEL_AGAIN_SECONDS * (2 if step.is_sending else 1):
             text = f"{step.description}. Its outcome is unknown, so no other is sent until it is."
             self.alert(f"unknown-{step.pk}", f"A {self.noun} may be missing", text)
         return RETRY_SECONDS
