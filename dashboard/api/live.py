@@ -71,7 +71,7 @@ def live_page(
 
 def accounts(query: Query) -> shapes.Page[shapes.Account]:
     chosen = query.accounts
-    parts = zip(*(read(kind, chosen) for kind in (POSITIONS, ORDERS, ASSETS)), strict=True)  # type: ignore[misc]
+    parts = zip(*(read(kind, chosen) for kind in (POSITIONS, ORDERS, ASSETS)), strict=True)
     rows = [
         shapes.Account(
             **_live(account, worst(part.status for part in snapshots)),
