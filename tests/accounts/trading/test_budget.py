@@ -38,7 +38,8 @@ async def crowd_the_budget(link):
 
 @pytest.mark.parametrize(("face", "at_once"), [("binance", 10), ("bybit", 1), ("okx", 1)])
 def test_ten_closes_wait_for_no_read(face, at_once, desk, make_sandbox, record_property):
-    sandbox = make_sandbox(face)
+    # Binance's count would otherwise start afresh whenever a minute ends.
+    sandbox = make_sandbox(face, **({"weight_seconds": 86_400} if face == "binance" else {}))
     control = sandbox.control
     control.deposit("empty", "USDT", 10_000_000)
     for symbol in sandbox.symbols:
