@@ -212,6 +212,7 @@ def test_on_a_phone_positions_cancel_and_halt_come_first(desk, sandbox, visit):
     page = visit(desk.trader, "/desk/", width=390, height=844, has_touch=True, is_mobile=True)
     expect(panel(page, "positions").locator("tbody tr").first).to_be_in_viewport()
     page.get_by_role("button", name="Halt").tap()
+    page.locator('#dialog [data-action="confirm"]').tap()
     expect(page.locator(".mode .badge")).to_have_text("Halted")
     expect(page.locator("summary .badge.play")).to_be_in_viewport(ratio=1)
     page.get_by_role("button", name="Trade", exact=True).tap()

@@ -21,6 +21,13 @@ OVERLAYS = {
     "flatten": ["text=Flatten…"],
     "cancel all": ["text=Cancel all…"],
     "picker": ["button.picker"],
+    "ladder": ["text=Ladder…"],
+    "protect": ['[data-action="protect"] >> nth=0'],
+    "amend": ["text=Amend… >> nth=0"],
+    "halt": ["text=Halt…"],
+    "stop everything": ["text=Stop everything…"],
+    # Last, since it leaves nothing for the others to act on.
+    "flattened": ["text=Flatten…", '[data-action="confirm"]', '[data-flatten="done"]'],
 }
 SERIOUS = """async (theme) => {
   document.documentElement.dataset.theme = theme;
@@ -68,6 +75,7 @@ def test_pages_are_accessible_in_both_themes_and_fit_a_phone(desk, world, visit,
     assert {route: found for route, found in faults.items() if found} == {}
 
 
+@pytest.mark.timeout(300)
 def test_dialogs_and_stale_panels_are_accessible_too(desk, world, sandbox, visit):
     page, faults = visit(desk.owner, world.url("desk")), {}
     for name, steps in OVERLAYS.items():

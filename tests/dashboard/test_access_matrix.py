@@ -45,7 +45,7 @@ WHO_MAY = [
         review-order size-order confirm amend-order cancel-orders review-cancels dismiss-unknown
         close-position flatten change-margin batch batch-template halt acknowledge
         note-trade
-        flatten-progress protect-position stop-everything stop-everything-progress
+        ladder flatten-progress protect-position stop-everything stop-everything-progress
         add-alert edit-alert switch-alert remove-alert""",
     ),
     (
