@@ -6,6 +6,7 @@ const GAP_PX = 4;
 const HOLD_MS = 2000;
 // These are named however many orders lie before them, and get the first choice of place.
 const isVital = ({ kind }) => ["stop", "target", "liquidation"].includes(kind);
+const isFirstVital = (line, lines) => isVital(line) && lines.find(({ kind }) => kind === line.kind) === line;
 
 export const element = (tag, properties) => Object.assign(document.createElement(tag), properties);
 
@@ -109,30 +110,35 @@ export class Tags {
   }
 
   placeAtEdge(edge, arrow, nearestFirst) {
-    const firstOfKind = (line) => nearestFirst.find(({ kind }) => kind === line.kind) === line;
-    const shown = nearestFirst.filter((line, index) => index < MOST_TAGS_AN_EDGE || (isVital(line) && firstOfKind(line)));
+    const shown = nearestFirst.filter((line, index) => index < MOST_TAGS_AN_EDGE || isFirstVital(line, nearestFirst));
     const [rest, more] = [nearestFirst.length - shown.length, this.more.get(edge)];
     write(more, `${arrow} ${rest} more`);
     arrange(edge, [...shown.map(({ key }) => this.byKey.get(key)), ...(rest ? [more] : [])]);
   }
 
-  // A tag that would cover another moves left. One with no room is shown only when it has the focus.
+  // Tags stand on the left, clear of the newest bars, and one that would cover another moves right.
+  // One with no room is shown only when it has the focus.
   placeOnLines(lines, width, height) {
     arrange(this.onScale, lines.map(({ key }) => this.byKey.get(key)));
-    const boxes = lines.toSorted((a, b) => isVital(b) - isVital(a)).map(({ key, price }) => {
-      const tag = this.byKey.get(key);
-      const [wide, tall] = [tag.offsetWidth, tag.offsetHeight];
-      const y = Math.max(0, Math.min(this.series.priceToCoordinate(price) - tall / 2, height - tall));
-      return { tag, wide, tall, y, x: width - wide - GAP_PX };
+    const origin = this.onScale.getBoundingClientRect();
+    const placed = [...this.above.children, ...this.below.children].map((tag) => {
+      const { x, y, width: wide, height: tall } = tag.getBoundingClientRect();
+      return { x: x - origin.x, y: y - origin.y, wide, tall };
     });
-    const placed = [];
+    const boxes = lines.toSorted((a, b) => isVital(b) - isVital(a)).map((line) => {
+      const tag = this.byKey.get(line.key);
+      const [wide, tall] = [tag.offsetWidth, tag.offsetHeight];
+      const y = Math.max(0, Math.min(this.series.priceToCoordinate(line.price) - tall / 2, height - tall));
+      return { tag, wide, tall, y, x: 2 * GAP_PX, mustShow: isFirstVital(line, lines) };
+    });
     for (const box of boxes) {
-      const covers = (other) => Math.abs(other.y - box.y) < box.tall && box.x < other.x + other.wide && other.x < box.x + box.wide;
-      for (let other; (other = placed.find(covers)); ) box.x = other.x - box.wide - GAP_PX;
-      const fits = box.x >= 0 || !placed.length;
-      if (fits) placed.push(box);
-      box.tag.classList.toggle("crowded", !fits);
-      box.tag.style.setProperty("--at", `${Math.max(0, box.x)}px ${Math.round(box.y)}px`);
+      const covers = (other) => box.y < other.y + other.tall && other.y < box.y + box.tall && box.x < other.x + other.wide && other.x < box.x + box.wide;
+      for (let other; (other = placed.find(covers)); ) box.x = other.x + other.wide + GAP_PX;
+      const isShown = box.x + box.wide <= width || box.mustShow;
+      box.x = Math.max(0, Math.min(box.x, width - box.wide));
+      if (isShown) placed.push(box);
+      box.tag.classList.toggle("crowded", !isShown);
+      box.tag.style.setProperty("--at", `${Math.round(box.x)}px ${Math.round(box.y)}px`);
     }
   }
 }

@@ -107,9 +107,9 @@ def test_lines_move_by_keyboard_and_by_themselves_and_go_grey_in_an_outage(scene
     # By the line itself, away from its tag. Escape gives up.
     expect(tag(page, "buy").locator(".cancel")).to_have_attribute("title", re.compile("49,985.5"))
     x, y = middle_of(tag(page, "buy").locator(".handle"))
-    page.mouse.move(x - 300, y)
+    page.mouse.move(x + 250, y)
     page.mouse.down()
-    page.mouse.move(x - 300, y + 20, steps=2)
+    page.mouse.move(x + 250, y + 20, steps=2)
     assert previewed(page) < 49985
     page.keyboard.press("Escape")
     page.mouse.up()

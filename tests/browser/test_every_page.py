@@ -77,6 +77,7 @@ def test_pages_are_accessible_in_both_themes_and_fit_a_phone(desk, world, visit,
 
 @pytest.mark.timeout(300)
 def test_dialogs_and_stale_panels_are_accessible_too(desk, world, sandbox, visit):
+    world.account.intents.update(outcome="not_found")  # Flatten would wait for an unknown order.
     page, faults = visit(desk.owner, world.url("desk")), {}
     for name, steps in OVERLAYS.items():
         for step in steps:
