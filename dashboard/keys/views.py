@@ -12,6 +12,7 @@ from accounts import locks
 from accounts.access import Access, accesses
 from accounts.alerts.rules import add_default_rules
 from accounts.key_checks.copies import copies_of, lock_keys, name_copies
+from accounts.key_checks.replacing import end_aims, opens_same_account
 from accounts.key_checks.report import KeyReport, store_report
 from accounts.keys import remove_account, scrub_database_file, set_keys, stored_keys
 from accounts.models import Account, AuditEntry, Mode, Outcome, Role
@@ -53,11 +54,14 @@ def _store_keys(request: Request, account: Account, form: KeysForm, action: str)
         lock_keys()
         form.refuse_a_copy()
         was_read_only = KeyReport.of(account).is_read_only
+        is_same = opens_same_account(account, form.values, form.report)
         changed = set_keys(account, form.values)
         if account.pk:
             account.save(update_fields=changed)
             # New keys may open another account at the venue, whose lists say nothing of these.
             account.intents.filter(outcome=Outcome.UNKNOWN).update(needs_a_person=True)
+            if not is_same:
+                end_aims(request.user, account, is_certain=is_same is False)
         else:
             account.save()
             add_default_rules(account)
