@@ -2,12 +2,14 @@
 
 import logging
 from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from dataclasses import replace
 
 from django.db import DatabaseError
 
 from accounts.access import Access
 from accounts.connections import ask_venue
-from accounts.models import AuditEntry, Mode, Outcome
+from accounts.models import Account, AuditEntry, Mode, Outcome
 from accounts.trading.limits import MODE_REFUSALS
 from accounts.trading.results import Result
 from market.venues.base import Adapter
@@ -23,6 +25,16 @@ def refusal(access: Access) -> str:
     if access.account.mode == Mode.MONITOR_ONLY:
         return MODE_REFUSALS[Mode.MONITOR_ONLY]
     return access.account.idle_reason
+
+
+def refusal_now(access: Access) -> str:
+    """A slow read of the venue may have outlasted the mode, or the keys, that it began with."""
+    with suppress(DatabaseError):  # A cancel must not depend on the database.
+        account = Account.objects.select_related("venue").filter(pk=access.account.pk).first()
+        if account is None or account.key_revision != access.account.key_revision:
+            return "The account's keys have just changed."
+        return refusal(access) or refusal(replace(access, account=account))
+    return refusal(access)
 
 
 def audit(access: Access, action: str, result: Result) -> None:
@@ -42,7 +54,7 @@ def act(
     objection: str = "",
 ) -> Result:
     """Make one call, unless there is a `refusal` or the caller's own `objection`, and audit it."""
-    if reason := refusal(access) or objection:
+    if reason := refusal_now(access) or objection:
         result = Result(description, Outcome.DENIED, reason)
     else:
         try:

@@ -15,7 +15,7 @@ from accounts.stops import held
 from accounts.stops.cover import awaits_trigger, is_kept_for, may_protect
 from accounts.stops.protecting import withdraw
 from accounts.topics import EXPOSURE, ORDERS, nudge
-from accounts.trading.actions import audit, refusal
+from accounts.trading.actions import audit, refusal_now
 from accounts.trading.current import Current, current_orders, current_positions
 from accounts.trading.results import Result
 from market.decimals import plain
@@ -85,7 +85,7 @@ def cancel(access: Access, orders: Sequence[Order], *, withdraws: bool = True) -
     """
     account = access.account
     names = _names(account, orders)
-    if reason := refusal(access):
+    if reason := refusal_now(access):
         results = [Result(name, Outcome.DENIED, reason) for name in names]
     else:
         errors = {o.key: _release(account, o) for o in orders if held.is_held(o)}
@@ -164,7 +164,7 @@ def cancel_everything(access: Access) -> list[Result]:
     account = access.account
     has_own = Feature.CANCEL_ALL in account.venue.capabilities.features
     current = current_orders(account, ask=not has_own)
-    if refusal(access) or not has_own:
+    if refusal_now(access) or not has_own:
         return cancel(access, current.rows) + _doubt(current)
     orders = [order for order in current.rows if not held.is_held(order)]
     released = cancel(access, [order for order in current.rows if held.is_held(order)])
