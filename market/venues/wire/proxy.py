@@ -2,6 +2,7 @@
 
 import ipaddress
 import os
+import re
 from functools import cache
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
@@ -44,10 +45,11 @@ def checked_proxy(address: str) -> str:
         is_whole = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
     except ValueError:
         is_whole = False
-    if not is_whole or parts.path.strip("/") or parts.query or len(address.split()) > 1:
+    # After a bare # or ? in a password, the user's name would be taken for the host.
+    if not is_whole or parts.path.strip("/") or re.search(r"[#?\s]", address):
         raise Unreachable(
             f"{SETTING} must look like http://HOST:PORT or http://USER:PASSWORD@HOST:PORT. "
-            "SOCKS is not supported."
+            "Percent-encode any # ? or / in a password. SOCKS is not supported."
         )
     register_secret(unquote(parts.password or ""))
     return address.rstrip("/")

@@ -111,7 +111,10 @@ def test_which_addresses_are_proxied(proxy, monkeypatch, tmp_path):
     assert chosen_proxy("http://localhost:8000") is None
 
 
-@pytest.mark.parametrize("typed", ["proxy.test:3128", "socks5://me:hidden@a:1", "http://a:port"])
+@pytest.mark.parametrize(
+    "typed",
+    ["proxy.test:3128", "socks5://me:hidden@a:1", "http://a:port", "http://me:12#hidden@a:1"],
+)
 def test_a_malformed_setting_is_refused_without_being_quoted(typed, monkeypatch):
     monkeypatch.setenv("DESKWATCH_PROXY", typed)
     with pytest.raises(Unreachable, match="DESKWATCH_PROXY must look like") as caught:
