@@ -127,6 +127,7 @@ async def test_an_interruption_cancels_the_order_and_sells_what_filled(sandbox):
         ("ccxt:okx", {"ws_url": "ws://127.0.0.1:1"}, False),
         ("ccxt:okx", {"test_mode": True, "rest_url": "https://relay.invalid"}, False),
         ("ccxt:xt", {"test_mode": True}, False),
+        ("ccxt:blockchaincom", {"test_mode": True}, False),
         ("ccxt:xt", {"rest_url": "http://localhost:1"}, True),
         ("ccfox", {"rest_url": "http://[::1]:1", "ws_url": "wss://venue.invalid"}, False),
         ("longport", {"test_mode": True}, True),

@@ -20,6 +20,8 @@ Ask = Callable[..., Awaitable[Any]]  # Reads by the name of a ccxt method.
 Tap = Callable[[Any], bool]  # Sees each frame before ccxt, and says whether to pass it on.
 
 LINEAR = {"type": "swap", "subType": "linear"}
+# ccxt gives these the test environment of another exchange, which would receive their keys.
+FOREIGN_TEST_HOSTS = ("bequant", "binanceus", "blockchaincom", "fmfwio")
 INVERSE = {"type": "swap", "subType": "inverse"}
 SPOT = {"type": "spot"}
 
@@ -89,7 +91,7 @@ class Quirks:
         return ""
 
     def has_test_mode(self, exchange: Exchange) -> bool:
-        return bool(exchange.urls.get("test"))
+        return bool(exchange.urls.get("test")) and exchange.id not in FOREIGN_TEST_HOSTS
 
     def enter_test_mode(self, exchange: Exchange) -> None:
         if exchange.urls.get("demo"):
