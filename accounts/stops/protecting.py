@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import msgspec
 
-from accounts.models import Account, Aim, AimKind, Intent
+from accounts.models import Account, Aim, AimKind, AimState, Intent
 from accounts.stops.terms import Cover, ProtectTerms, as_json
 from market.types import Order, OrderKey, OrderRequest, OrderType
 
@@ -55,6 +55,12 @@ def bracket(intent: Intent, entry: OrderRequest) -> None:
                 trigger_source=entry.trigger_source,
             )
             _create(intent, kind, ProtectTerms(request, cover))
+
+
+def revive_bracket(entry: Intent) -> None:
+    """It ended when its entry was given up for lost, and that has now turned up."""
+    aims = Aim.objects.filter(account=entry.account_id, terms__cover__entry=entry.client_id)
+    aims.filter(state=AimState.DONE).update(state=AimState.ACTIVE, detail="", ended_at=None)
 
 
 def keeper_of(account: Account, order: Order) -> Aim | None:

@@ -49,6 +49,13 @@ def request_of(account: Account, order: Order) -> OrderRequest:
     return msgspec.convert(msgspec.to_builtins(request) | terms, OrderRequest)
 
 
+def standing_of(order: Order) -> str:
+    """All that an amendment overwrites. A fill is no change, nor is a trailing stop's trigger."""
+    terms = order.quantity, order.price, order.trail_percent or order.trigger
+    state = "active" if order.status.is_active and not order.is_triggered else "over"
+    return " ".join([state, *(plain(term) for term in terms if term)])
+
+
 def replacement(amendment: Submission, old: Order) -> Submission:
     """The new order, for what the old one has left unfilled."""
     left = amendment.request.quantity - (old.filled or 0)

@@ -31,11 +31,16 @@ ROWS_PER_DELETE = 500
 
 def _expired(account_id: int) -> Iterator[QuerySet[Any]]:
     is_unsettled = Q(outcome=Outcome.UNKNOWN) | Q(outcome=Outcome.ACCEPTED, seen_at=None)
-    is_needed = is_unsettled | Q(aim__state=AimState.ACTIVE)
+    # A stop is sized by its entry and by what its partner has filled, however long ago.
+    active = Aim.objects.active().filter(account=account_id)
+    pairs = {pair for aim in active if (pair := aim.terms.get("cover", {}).get("pair"))}
+    partners = Aim.objects.filter(account=account_id, terms__cover__pair__in=pairs)
+    is_in_use = Q(aim__state=AimState.ACTIVE) | Q(aim__in=partners) | Q(client_id__in=pairs)
+    is_needed = is_unsettled | is_in_use
     rules: list[tuple[QuerySet[Any], str, float]] = [
         (NoticeRecord.objects.all(), "time", settings.KEEP_NOTICES_DAYS),
         (Intent.objects.exclude(is_needed), "created_at", settings.KEEP_INTENTS_DAYS),
-        (Aim.objects.all(), "ended_at", settings.KEEP_INTENTS_DAYS),
+        (Aim.objects.exclude(pk__in=partners), "ended_at", settings.KEEP_INTENTS_DAYS),
         (FillRecord.objects.all(), "time", settings.KEEP_HISTORY_DAYS),
     ]
     for rows, column, days in rules:

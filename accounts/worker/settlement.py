@@ -9,6 +9,7 @@ from django.utils import timezone
 
 from accounts.models import Intent, OrderRecord, Outcome
 from accounts.notices import warn
+from accounts.stops.protecting import revive_bracket
 from market.follower import HISTORY_OVERLAP, Searched
 from market.state.by_order import ByOrder
 from market.types import OrderKey
@@ -100,6 +101,7 @@ def _accept(intent: Intent, record: OrderRecord, seen_at: datetime) -> None:
             text = f"{intent.description} has turned up at the venue as order {record.order_id}."
             title = "An order thought not placed was placed after all"
             warn(intent.account_id, f"found-{intent.client_id}", title, text)
+            revive_bracket(intent)
         intent.outcome, intent.detail, intent.order_id = Outcome.ACCEPTED, "", record.order_id
         intent.audit()
     row.update(order_id=record.order_id, seen_at=seen_at)

@@ -8,7 +8,7 @@ from accounts.access import Access
 from accounts.instruments import find_instrument
 from accounts.models import Role
 from accounts.stops.cover import can_be_amended
-from accounts.trading.amending import request_of
+from accounts.trading.amending import request_of, standing_of
 from accounts.trading.cancels import describe_order, known_orders
 from accounts.trading.current import current_holding
 from accounts.trading.orders import Submission, can_amend_in_one_step
@@ -41,6 +41,7 @@ def amend_order(request: Request, access: Access) -> HttpResponse:
     instrument = find_instrument(account, order.symbol)
     if not can_be_amended(order):
         return toast(request, "This kind of order can only be changed at the venue.", "warning")
+    standing = standing_of(order)
     if order.is_whole_position:
         held = current_holding(account, instrument, order.side.opposite).rows
         order = structs.replace(order, quantity=abs(held[0].quantity) if held else order.quantity)
@@ -60,7 +61,8 @@ def amend_order(request: Request, access: Access) -> HttpResponse:
     if order.filled and amended.quantity <= order.filled:
         filled = f"{plain(order.filled)} has already filled. To stop there, cancel the order."
         return problems_reply(request, {"quantity": [filled]})
-    ticket, notes = Ticket(form.cleaned_data["token"], (amended,), amends=order.id), []
+    ticket = Ticket(form.cleaned_data["token"], (amended,), amends=order.id, amends_from=standing)
+    notes = []
     if not can_amend_in_one_step(account, Submission("", amended, instrument, amends=order)):
         ticket, notes = structs.replace(ticket, clears=(order.key,)), [REPLACED]
     elif order.type is OrderType.LIMIT:  # The venue keeps its terms, so they need no check.

@@ -14,7 +14,7 @@ from msgspec import structs
 from accounts.access import Access
 from accounts.models import Outcome, Role
 from accounts.risk.verdict import NeedsOverride, PriceMoved
-from accounts.trading.amending import cancel_and_replace, replacement
+from accounts.trading.amending import cancel_and_replace, replacement, standing_of
 from accounts.trading.cancels import describe_order, known_orders
 from accounts.trading.closing import blocking, clear_the_way
 from accounts.trading.estimate import leverage_warning, price_at_once
@@ -153,6 +153,16 @@ def review(
     return dialog(request, "trading/review.html", context)
 
 
+def _why_outdated(ticket: Ticket, submissions: Sequence[Submission]) -> str:
+    if ticket.has_expired:
+        return "The review is over five minutes old. Review it again."
+    old = submissions[0].amends if ticket.amends_from else None
+    if old and standing_of(old) != ticket.amends_from:
+        # Or a stop that has grown with its position would go back to the size in the review.
+        return "The order has changed or ended since the review. Look at it and amend it again."
+    return ""
+
+
 @require_POST
 @for_account(Role.TRADER)
 def confirm(request: Request, access: Access) -> HttpResponse:
@@ -162,10 +172,9 @@ def confirm(request: Request, access: Access) -> HttpResponse:
         invalid = "This confirmation is not valid here. Review the order again."
         return results_reply(request, [Result("Nothing was sent", Outcome.DENIED, invalid)])
     submissions = _submissions(access, ticket, request.POST)
-    if ticket.has_expired:
-        expired = "The review is over five minutes old. Review it again."
+    if outdated := _why_outdated(ticket, submissions):
         results = earlier_results(access, submissions)
-        results = results or [Result("Nothing was sent", Outcome.DENIED, expired)]
+        results = results or [Result("Nothing was sent", Outcome.DENIED, outdated)]
     elif ticket.cancels_all_first:
         return confirm_flatten(request, access, ticket)
     elif ticket.amends and ticket.clears:

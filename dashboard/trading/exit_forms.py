@@ -66,9 +66,12 @@ class AmendForm(OnceForm):
         super().__init__(auto_id="amend-%s", initial=terms, **options)
         for name in (name for name, value in terms.items() if value is None):
             del self.fields[name]
+        for name in self.fields.keys() - {"token"}:
+            # The order can change while this is open, and a field left alone must not undo that.
+            self.fields[name].show_hidden_initial = True
         if not order.filled:
             self.fields["quantity"].help_text = ""
 
     def changes(self) -> dict[str, Any]:
-        typed = {name: self.cleaned_data[name] for name in self.fields if name != "token"}
+        typed = {name: self.cleaned_data[name] for name in self.changed_data if name != "token"}
         return {n: v for n, v in typed.items() if v is not None and v != self.initial[n]}

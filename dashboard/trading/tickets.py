@@ -18,6 +18,7 @@ class Ticket(msgspec.Struct, frozen=True, omit_defaults=True):
     token: str
     requests: tuple[OrderRequest, ...]
     amends: str = ""  # An order id.
+    amends_from: str = ""  # How that order stood at the review.
     cancels_all_first: bool = False
     # For each order, the average at which the review expected it to trade at once, if it did.
     prices: tuple[Decimal | None, ...] = ()

@@ -1,6 +1,7 @@
 """How large a stop or target should be, from its position, its entry and what has fired."""
 
 from collections.abc import Sequence
+from datetime import timedelta
 from decimal import Decimal
 from functools import cached_property
 
@@ -16,6 +17,8 @@ from accounts.trading.validation import round_down
 from market.types import Instrument, Order, OrderStatus, OrderType
 
 ZERO = Decimal(0)
+# A target's fills may be dated this much before the news that it has fired.
+FIRING_SLACK = timedelta(minutes=1)
 
 
 def has_fired(order: Order) -> bool:
@@ -116,6 +119,19 @@ class Coverage:
         filled = self.entry.quantity if is_untold else self.entry.filled or ZERO
         return filled if most is None else min(filled, most)
 
+    def _used_by(self, fired: Order) -> Decimal:
+        """A target may fill only in part, and what it leaves still needs its stop."""
+        is_stop = self._request.type is not OrderType.TAKE_PROFIT
+        if not (is_stop and fired.type is OrderType.TAKE_PROFIT):
+            return fired.quantity
+        if fired.filled or not (fired_at := fired.updated_at or fired.created_at):
+            return fired.filled or fired.quantity
+        # Most set off another order, which has the fills and does not name the target.
+        fills = self._account.fills.filter(
+            symbol=fired.symbol, side=fired.side, time__gte=fired_at - FIRING_SLACK
+        )
+        return min(fired.quantity, sum(fills.values_list("quantity", flat=True), ZERO))
+
     def size(self, current: Order | None) -> Decimal | None:
         """None while that cannot be told."""
         asked, offset = self._asked_for(), self._cover.offset
@@ -124,7 +140,7 @@ class Coverage:
             stops = [leg for leg in self._fired if leg.type is not OrderType.TAKE_PROFIT]
             if stops or any(map(has_fired, self._legs)):
                 return ZERO
-        elif (asked := asked - sum(leg.quantity for leg in self._fired)) <= offset:
+        elif (asked := asked - sum(map(self._used_by, self._fired))) <= offset:
             self._held = self._published_size()[0]
             return ZERO
         held = self._held = self._position(current)

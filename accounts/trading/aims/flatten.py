@@ -102,7 +102,8 @@ class Flatten(Exit):
                 held = self._positions(orders.rows, ask=True)
         if orders.doubt:
             self._block("The orders are not known", orders.doubt)
-            if self.terms.closes_positions and not (held.rows or held.doubt):
+            has_stops = any(self._is_spared(order, held) for order in orders.rows)
+            if self.terms.closes_positions and not (held.rows or held.doubt or has_stops):
                 cancel_everything(self.access)
         if not self.terms.closes_positions:
             return

@@ -16,6 +16,7 @@ from accounts.trading.aims.pursuit import ON_NEWS, RETRY_SECONDS, SOON_SECONDS, 
 from accounts.trading.cancels import cancel, wait_until_gone
 from accounts.trading.closing import in_the_way
 from accounts.trading.current import current_holding, current_orders
+from accounts.trading.orders import NO_DATABASE
 from accounts.trading.validation import describe
 from market.types import OrderKey, OrderStatus, OrderType, Position
 
@@ -36,11 +37,15 @@ class Held(Exit):
         self.patience, self.request = self.progress.patience, self.terms.request
 
     def advance(self) -> float:
-        if self.terms.fired_at is None:
+        reason = refusal(self.access)
+        if self.terms.fired_at is None and not reason:
             return ON_NEWS
         self.instrument = find_instrument(self.account, self.request.symbol)
         self.name = describe(self.request, self.instrument)
-        if reason := refusal(self.access):
+        if self.terms.fired_at is None:
+            self.alert("idle", "A stop that Deskwatch holds cannot act", f"{self.name}. {reason}")
+            return ON_NEWS
+        if reason:
             return self._not_sent(reason)
         if self.request.closing and self.request.price is None:
             return self._close()
@@ -68,7 +73,7 @@ class Held(Exit):
         )
         if request.closing:
             position, doubt = self._clear_the_way(request.quantity)
-            if position is None:
+            if position is None or doubt:  # It has one try, which must not go to a dead venue.
                 return self._without_position(doubt)
             request = structs.replace(
                 request, quantity=min(request.quantity, abs(position.quantity))
@@ -79,8 +84,11 @@ class Held(Exit):
             wait_until_gone(self.account, [OrderKey(request.symbol, self.aim.token)])
         # A limit price that was typed is an explicit choice, however far the market has gapped.
         is_exit = request.closing
-        self.take_step(request, self.instrument, is_exit=is_exit, beyond_distance=is_exit)
-        return SOON_SECONDS
+        result = self.take_step(request, self.instrument, is_exit=is_exit, beyond_distance=is_exit)
+        if result.outcome != Outcome.DENIED:
+            return SOON_SECONDS
+        # Some denials store no step, such as that of an author who may no longer trade.
+        return RETRY_SECONDS if result.detail == NO_DATABASE else self._not_sent(result.detail)
 
     def _close(self) -> float:
         self.resume_patience()
@@ -93,7 +101,7 @@ class Held(Exit):
         if position is None:
             return self._without_position(doubt)
         attempt = self.close(position, (), most=left, is_in_doubt=bool(doubt))
-        if attempt.is_blocked:
+        if attempt.is_blocked or (doubt and attempt.why_open):  # An outage is not a thin book.
             return self._held_up(doubt or UNKNOWN)
         self.save(self.progress)
         if self.patience.has_run_out and attempt.why_open:

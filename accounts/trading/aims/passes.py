@@ -4,9 +4,11 @@ import logging
 from concurrent.futures import CancelledError
 from datetime import timedelta
 
+from django.db import DatabaseError
 from django.db.models import Q
 from django.utils import timezone
 
+from accounts.alerts.notify import raise_alert
 from accounts.models import Aim, AimKind
 from accounts.trading.aims.flatten import Flatten
 from accounts.trading.aims.held import Held
@@ -43,8 +45,16 @@ def pursue(account_id: int, symbol: str) -> float:
 
 
 def _advance(aim: Aim) -> float:
-    with at_priority(Priority.EXIT):
-        return PURSUITS[aim.kind](aim).advance()
+    try:
+        with at_priority(Priority.EXIT):
+            return PURSUITS[aim.kind](aim).advance()
+    except (CancelledError, DatabaseError):
+        raise
+    except Exception:
+        what = f"A stop or target on {aim.symbol}" if aim.symbol else "Flatten"
+        text = "It met an error, which is in the log, and is being tried again. Check at the venue."
+        raise_alert(aim.account_id, f"aim-{aim.token}-error", f"{what} is not working", text)
+        raise
 
 
 def pursue_if_neglected(aim: Aim) -> None:
