@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 
+from accounts.stops.held import is_held
 from accounts.topics import ActiveOrders
 from market.topics import Snapshot
 from market.types import Instrument, InstrumentKind, Leg, Order, OrderType, Position, Side
@@ -44,8 +45,10 @@ def may_protect(order: Order, instrument: Instrument | None) -> bool:
 
 def protects(order: Order, position: Position) -> bool:
     is_against = order.symbol == position.symbol and order.side.sign * position.quantity < 0
-    # Against a hedged leg, an order that does not close opens the other leg.
-    return is_against and awaits_trigger(order) and bool(order.closing or position.leg is Leg.NET)
+    # One that does not close opens the other leg of a hedge. If Deskwatch holds it, it is an
+    # entry when it fires, which a limit or the account's mode may deny.
+    nets_off = position.leg is Leg.NET and not is_held(order)
+    return is_against and awaits_trigger(order) and bool(order.closing or nets_off)
 
 
 def is_kept_for(order: Order, positions: Iterable[Position], instrument: Instrument | None) -> bool:

@@ -9,7 +9,9 @@ import pytest
 from django.utils import timezone
 
 from accounts.models import Account, Mode, Outcome, Share
+from accounts.stops.cover import protection_of
 from accounts.trading.aims.protect import Protect
+from accounts.trading.current import current_positions
 from accounts.worker import retention
 from market.loop import on_loop
 from tests.people import outcomes_of, text_of
@@ -107,6 +109,12 @@ def test_a_held_order_that_cannot_be_sent_says_why(scene):
     scene.move(102)
     assert "may no longer trade" in scene.warned("its order was not placed")
     assert scene.held() == 0
+
+
+def test_a_held_entry_against_a_position_is_not_shown_as_its_stop(scene):
+    scene.long(10).order("sell", 10, "stop", trigger=97, effect="open")
+    [position] = current_positions(scene.account).rows
+    assert protection_of(position, [scene.row("stop")], None).unprotected == 10
 
 
 def test_a_stop_that_meets_an_error_raises_an_alert(scene, monkeypatch):
