@@ -5,9 +5,12 @@ from contextlib import ExitStack
 import environ
 import pytest
 from django.core.management import CommandError, call_command
+from django.db import connection
 from django.db.utils import ConnectionHandler
 
 from accounts import backup, vault
+from accounts.models import User
+from accounts.people import tokens
 from tests.needs import program
 from tests.people import PASSWORD, outcomes_of
 from tests.processes import Visitor
@@ -70,6 +73,16 @@ def test_the_key_goes_in_only_when_asked_and_nothing_is_overwritten(transactiona
         with pytest.raises(CommandError, match="nothing is overwritten"):
             call_command("backup", taken)
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+@pytest.mark.skipif(connection.vendor != "sqlite", reason="A dump is compressed.")
+def test_a_restore_cannot_revive_an_api_token(transactional_db, tmp_path):
+    person = User.objects.create_user("somebody", PASSWORD)
+    tokens.issue(None, person, "Grafana")
+    call_command("backup", tmp_path)
+    (copy,) = (path.read_bytes() for path in tmp_path.iterdir())
+    assert b"somebody" in copy
+    assert person.api_tokens.get().digest.encode() not in copy
 
 
 def test_pg_dump_gets_its_password_unseen_and_its_failure_leaves_no_file(tmp_path, monkeypatch):
