@@ -1,6 +1,5 @@
 """Which days of a report are whole, and what the others lack."""
 
-from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
@@ -30,7 +29,6 @@ class Completeness:
     coverages: dict[int, Coverage]
     shortfalls: list[Shortfall] = field(default_factory=list)
     partial_days: set[date] = field(default_factory=set)
-    unknown_days: set[date] = field(default_factory=set)  # No account knows any part of these.
 
     def lacks(self, account_id: int) -> bool:
         return any(shortfall.account.pk == account_id for shortfall in self.shortfalls)
@@ -56,21 +54,14 @@ def shortfalls_of(
 def completeness(
     accounts: Collection[Account], first: date, last: date, start: DayStart, live: Collection[int]
 ) -> Completeness:
-    result, blank = Completeness(coverages(accounts)), Counter[date]()
+    result = Completeness(coverages(accounts))
     low, high = start.start_of(first), start.span_of(last)[1]
     for account in accounts:
-        unknown = set()
-        for each in shortfalls_of(
-            account, result.coverages.get(account.pk), start, account.pk in live
-        ):
+        coverage = result.coverages.get(account.pk)
+        for each in shortfalls_of(account, coverage, start, account.pk in live):
             since, until = max(each.since or low, low), min(each.until or high, high)
             if since < until:
                 result.shortfalls.append(each)
                 days = days_from(start.day_of(since), start.day_of(until - INSTANT))
                 result.partial_days.update(days)
-                if not (each.since and each.until):  # A gap may still hold some entries.
-                    is_cut = since > start.start_of(days[0]), until < start.span_of(days[-1])[1]
-                    unknown.update(days[is_cut[0] : len(days) - is_cut[1]])
-        blank.update(unknown)
-    result.unknown_days = {day for day, count in blank.items() if count == len(accounts)}
     return result

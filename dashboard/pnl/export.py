@@ -37,8 +37,9 @@ def report_lines(asked: Asked, shown: Report) -> Iterator[list[Any]]:
         )
         start = [table.name_of(asked, grouping, key), first, last, asked.is_play_money]
         worth: Decimal | None = None if row.unrated else round(row.converted.net, 8)
-        if not row.by_currency and not is_whole:
+        if isinstance(key, date) and table.is_unknown(shown, key):
             yield [*start, *[None] * (len(money) + 2), False]
+            continue
         for currency, figures in sorted(row.by_currency.items()):
             yield [
                 *start,

@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
+from functools import partial
 from html import escape
-from itertools import groupby
+from itertools import dropwhile, groupby
 
 from django.utils.safestring import SafeString, mark_safe
 
@@ -28,14 +29,15 @@ class DayPoint:
 @dataclass(frozen=True)
 class Month:
     first: date
-    net: Decimal
+    net: Decimal | None
     blanks: range  # Before the first day shown, in its week.
     squares: SafeString
 
 
 def points(by_day: Report) -> list[DayPoint]:
+    """From the first day of which anything is known."""
     found, cumulative, peak, nothing = [], Decimal(0), Decimal(0), Row()
-    for day in by_day.days:
+    for day in dropwhile(partial(is_unknown, by_day), by_day.days):
         net = None if is_unknown(by_day, day) else by_day.rows.get(day, nothing).converted.net
         cumulative += net or 0
         peak = max(peak, cumulative)
@@ -71,7 +73,8 @@ def months(days: list[DayPoint], currency: str, link: str) -> list[Month]:
     largest, found = max((abs(point.net or Decimal(0)) for point in days), default=Decimal(0)), []
     grouped = [list(each) for _, each in groupby(days, lambda point: point.day.replace(day=1))]
     for month in grouped[-MOST_MONTHS:]:
-        net = sum((point.net or Decimal(0) for point in month), Decimal(0))
+        known = [point.net for point in month if point.net is not None]
+        net = sum(known, Decimal(0)) if known else None
         squares = mark_safe("".join(_square(point, largest, currency, link) for point in month))
         found.append(Month(month[0].day, net, range(month[0].day.weekday()), squares))
     return found

@@ -70,9 +70,14 @@ def unknown_figures() -> list[Figure]:
     return [Figure(label, UNKNOWN) for label in (*LABELS.values(), "Change in unrealised")]
 
 
+def _has_pnl(row: Row) -> bool:
+    return any(each[column] for each in row.by_currency.values() for column in NET)
+
+
 def is_unknown(shown: Report, day: date) -> bool:
+    """An incomplete day with no PnL on record is not a day of zero."""
     row = shown.rows.get(day)
-    return day in shown.completeness.unknown_days and not (row and row.by_currency)
+    return day in shown.completeness.partial_days and not (row and _has_pnl(row))
 
 
 def name_of(asked: Asked, grouping: Grouping, key: Key) -> str:
@@ -93,11 +98,7 @@ def ordered(shown: Report, grouping: Grouping) -> list[tuple[Key, Row]]:
     """Days from the latest, and all else from the best."""
     if grouping is Grouping.DAY:
         return [(day, shown.rows.get(day) or Row()) for day in reversed(shown.days)]
-    rows = [
-        (key, row)
-        for key, row in shown.rows.items()
-        if key or any(each[column] for each in row.by_currency.values() for column in NET)
-    ]
+    rows = [(key, row) for key, row in shown.rows.items() if key or _has_pnl(row)]
     return sorted(rows, key=lambda pair: (-pair[1].converted.net, str(pair[0])))
 
 

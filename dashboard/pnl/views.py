@@ -24,6 +24,7 @@ from dashboard.records.rows import named_rows
 from dashboard.web import Request
 
 LATEST_TRADES = 10
+MOST_LATE_NAMED = 2
 
 
 def _latest_trades(asked: Asked, shown: Report) -> list[Any]:
@@ -35,18 +36,29 @@ def _latest_trades(asked: Asked, shown: Report) -> list[Any]:
     return named_rows(list(trades), {a.pk: a for a in asked.accounts}, asked.labels)
 
 
-def _short_accounts(asked: Asked, shown: Report) -> list[tuple[str, Any, Any]]:
-    """For each account that lacks something: its name, its coverage and its shortfalls."""
-    found = shown.completeness
-    return [
-        (
-            asked.labels[str(a.pk)],
-            found.coverages.get(a.pk),
-            [s for s in found.shortfalls if s.account == a],
-        )
-        for a in asked.accounts
-        if found.lacks(a.pk)
-    ]
+def _shortfalls(asked: Asked, shown: Report) -> dict[str, Any]:
+    """Many ledgers that only begin late share one sentence."""
+    found, short, late = shown.completeness, [], []
+    for account in (each for each in asked.accounts if found.lacks(each.pk)):
+        spans = [each for each in found.shortfalls if each.account == account]
+        coverage = found.coverages.get(account.pk)
+        short.append((asked.labels[str(account.pk)], coverage, spans))
+        if coverage and not coverage.state.failure and len(spans) == 1 and not spans[0].since:
+            late += [short[-1]] if spans[0].until else []
+    late = late if len(late) > MOST_LATE_NAMED else []
+    low = shown.start.start_of(shown.first)
+    fills_from = (coverage.state.fills_from for coverage in found.coverages.values())
+    return {
+        "short_accounts": [each for each in short if each not in late],
+        "late_count": len(late),
+        "whole_from": max(
+            (coverage.since for _, coverage, _ in late if coverage and coverage.since), default=None
+        ),
+        "is_backfilling": any(
+            coverage and coverage.progress is not None for _, coverage, _ in late
+        ),
+        "trades_from": max((time for time in fills_from if time and time > low), default=None),
+    }
 
 
 def _report_context(asked: Asked) -> dict[str, Any]:
@@ -55,7 +67,7 @@ def _report_context(asked: Asked) -> dict[str, Any]:
     total, days, converter = shown.total, pictures.points(by_day), asked.converter
     ledger = asked.records_link("records-ledger", shown.first, shown.last)
     day_link = asked.link(period="", since="", until="", by=asked.grouping)
-    is_blank = all(point.net is None for point in days)
+    is_blank = not days
     figures = table.unknown_figures() if is_blank else table.figures(total, asked.currency, ledger)
     coverages, known = shown.completeness.coverages, [p for p in days if p.net]
     return {
@@ -77,7 +89,7 @@ def _report_context(asked: Asked) -> dict[str, Any]:
         "has_pictures": len(days) > 1 and bool(known),
         "best": max(known, key=lambda point: point.net or 0, default=None),
         "worst": min(known, key=lambda point: point.net or 0, default=None),
-        "drawdown": min(point.drawdown for point in days),
+        "drawdown": min((point.drawdown for point in days), default=None),
         "months": pictures.months(days, asked.currency, day_link),
         "day_link": day_link,
         "body": table.body(asked, shown),
@@ -85,8 +97,7 @@ def _report_context(asked: Asked) -> dict[str, Any]:
         "rows": _latest_trades(asked, shown),
         "ledger_link": ledger,
         "trades_link": asked.records_link("records-trades", shown.first, shown.last),
-        "short_accounts": _short_accounts(asked, shown),
-        "is_backfilling": any(coverage.progress is not None for coverage in coverages.values()),
+        **_shortfalls(asked, shown),
         "coverages": [(asked.labels[str(a.pk)], coverages.get(a.pk)) for a in asked.accounts],
         "unexplained": [asked.labels[str(pk)] for pk, c in coverages.items() if c.unexplained],
         "uncosted": total.count(Column.UNCOSTED),

@@ -172,7 +172,8 @@ def test_days_follow_the_teams_start_across_a_change_of_the_clocks(account):
     set_day_start(DayStart(17, "America/New_York"))
     days = Period(date(2026, 3, 6), date(2026, 3, 9))
     meanwhile = report([account], days, Grouping.DAY)
-    assert meanwhile.completeness.unknown_days == set(meanwhile.days)
+    assert not meanwhile.total.by_currency
+    assert meanwhile.completeness.partial_days == set(meanwhile.days)
     totals.add_up_again(account.pk, day_start())
     rows = report([account], days, Grouping.DAY).rows
     assert [rows[day].by_currency["USD"].net for day in meanwhile.days] == [-22, -23, -24, -3]

@@ -64,7 +64,7 @@ def test_amounts_take_their_days_rate_and_play_money_stays_apart(desk):
     record_rates(play, now - 2 * DAY, BTC=9, HKD=9)
     text = text_of(desk.owner.get("/pnl/"))
     assert "+700.00 and -80.00 HKD" in text and "7,777" not in text
-    assert "No rate was recorded on 1 day, where BTC is at the latest" in text
+    assert "No rate was recorded on 1 day, so BTC takes the latest rate there" in text
     assert "+7,777.00" in text_of(desk.owner.get("/pnl/", money="play"))
     assert "+3.000000" in text_of(desk.owner.get("/pnl/", currency="BTC"))
 
@@ -112,14 +112,14 @@ def test_every_figure_leads_to_the_entries_that_make_it(desk):
 
 
 def test_what_is_not_known_is_marked_and_never_zero(desk):
-    account, now = make_account(desk, "young", days=3), timezone.now()
+    account, now = make_account(desk, "young", days=4), timezone.now()
     book(account, now - 2 * DAY, "realised", 5)
     book(account, now - 2 * DAY, "realised", None)
     since = day_start().began(now) - DAY / 2
     Gap.objects.create(account=account, since=since, until=since + DAY / 4, is_in_fills=False)
     text = text_of(desk.owner.get("/pnl/", period="7d", by="day"))
     assert f"{(now - 5 * DAY).date()} Incomplete — — — — —" in text
-    assert f"{(now - DAY).date()} Incomplete 0.00" in text
+    assert f"{(now - DAY).date()} Incomplete —" in text and f"{(now - 3 * DAY).date()} 0.00" in text
     assert "young is unknown before" in text and "1 sale of unknown cost" in text
     days = rows_of(desk.owner.get("/pnl/export/", period="7d", by="day"))
     assert {(row["Net"], row["Complete"]) for row in days[-3:]} == {("", "no")}
