@@ -134,25 +134,43 @@ class _Sums:
         self._converter = converter
         self._groups: dict[Key, dict[str, Row]] = defaultdict(lambda: defaultdict(Row))
 
-    def _group(self, account_id: int, day: date) -> dict[str, Row]:
+    def _key(self, account_id: int, day: date) -> Key:
+        if self._grouping is Grouping.DAY:
+            return day
         if self._grouping is Grouping.INSTRUMENT:
-            return self._groups[self._sources[account_id]]
-        by: dict[Grouping, Key] = {Grouping.DAY: day, Grouping.ACCOUNT: account_id}
-        return self._groups[by.get(self._grouping, "")]
+            return self._sources[account_id]
+        return account_id if self._grouping is Grouping.ACCOUNT else ""
 
     def _rate(self, currency: str, day: date, account_id: int) -> Decimal | None:
         converter = self._converter
         return converter.rate(currency, day, self._sources[account_id]) if converter else None
 
-    def add_day(self, account_id: int, day: date, lines: str) -> None:
-        group, rates = self._group(account_id, day), dict[str, Decimal | None]()
-        for name, currency, column, amount in read_lines(lines):
-            if column in _COUNTS:
-                group[name].by_currency[currency][column] += amount
-                continue
-            if currency not in rates:
-                rates[currency] = self._rate(currency, day, account_id)
-            _add(group[name], currency, column, amount, rates[currency])
+    def add_days(self, days: Iterable[tuple[int, date, str]]) -> None:
+        """A year may have 100,000 lines, so each is only added to a pair of running sums."""
+        pairs: dict[Key, dict[tuple[str, str, str], list[Decimal]]] = defaultdict(dict)
+        unrated = set()
+        for account_id, day, lines in days:
+            key = self._key(account_id, day)
+            group, rates = pairs[key], dict[str, Decimal]()
+            for name, currency, column, amount in read_lines(lines):
+                if currency not in rates:
+                    rates[currency] = self._rate(currency, day, account_id) or ZERO
+                    if not rates[currency]:
+                        unrated.add(currency)
+                if pair := group.get((name, currency, column)):
+                    pair[0] += amount
+                    pair[1] += amount * rates[currency]
+                else:
+                    group[name, currency, column] = [amount, amount * rates[currency]]
+        for key, group in pairs.items():
+            for (name, currency, column), (amount, converted) in group.items():
+                for row in (self._groups[key][name], self.total):
+                    row.by_currency[currency][column] += amount
+                    if column in _COUNTS:
+                        continue
+                    row.converted[column] += converted
+                    if currency in unrated:
+                        row.unrated.add(currency)
 
     def _take_change(self, row: Row, change: Change, symbols: Iterable[str]) -> None:
         if change.gains is None:
@@ -171,7 +189,7 @@ class _Sums:
             )
 
     def add_change(self, change: Change, *, is_total: bool = False) -> None:
-        group, symbols = self._group(change.account_id, change.last), change.gains or {}
+        group, symbols = self._groups[self._key(change.account_id, change.last)], change.gains or {}
         if is_total:
             self._take_change(self.total, change, symbols)
         elif self._grouping is not Grouping.INSTRUMENT:
@@ -195,11 +213,6 @@ class _Sums:
                     rows[name if self._grouping is Grouping.TRADER else key] = row
         return dict(rows)
 
-    def add_up(self) -> None:
-        for group in self._groups.values():
-            for row in group.values():
-                self.total.add(row)
-
 
 def report(
     accounts: Collection[Account],
@@ -207,22 +220,25 @@ def report(
     grouping: Grouping,
     converter: Converter | None = None,
     live: Mapping[int, Day] | None = None,
+    *,
+    with_unrealised: bool = True,
 ) -> Report:
     """The accounts are all of play money, or all of real. `live` is their `Summary.today` by id."""
     start, live = day_start(), live or {}
     first, last = _bounds(accounts, period, start)
     sums, stored = _Sums(accounts, grouping, converter), day_totals(accounts, first, last, start)
     with exactly():
-        for row in stored.values_list("account", "day", _LINES_OF.get(grouping, "whole")):
-            sums.add_day(*row)
-        sums.add_up()
-        changes = unrealised_changes(accounts, [first, last + ONE_DAY], start, live)
-        for change in changes:
-            sums.add_change(change, is_total=True)
-        if grouping is Grouping.DAY:
-            changes = unrealised_changes(accounts, days_from(first, last + ONE_DAY), start, live)
-        for change in () if grouping is Grouping.TRADER else changes:
-            sums.add_change(change)
+        sums.add_days(stored.values_list("account", "day", _LINES_OF.get(grouping, "whole")))
+        if with_unrealised:
+            changes = unrealised_changes(accounts, [first, last + ONE_DAY], start, live)
+            for change in changes:
+                sums.add_change(change, is_total=True)
+            if grouping is Grouping.DAY:
+                changes = unrealised_changes(
+                    accounts, days_from(first, last + ONE_DAY), start, live
+                )
+            for change in () if grouping is Grouping.TRADER else changes:
+                sums.add_change(change)
         rows = sums.rows()
     return Report(
         first, last, start, rows, sums.total, completeness(accounts, first, last, start, live)

@@ -108,7 +108,9 @@ class Asked:
         )
 
     def report(self, grouping: Grouping) -> Report:
-        return report(self.accounts, self.period, grouping, self.converter, self.live.days)
+        """Any but the grouping that was asked for is for the pictures, which show only the net."""
+        terms = (self.accounts, self.period, grouping, self.converter, self.live.days)
+        return report(*terms, with_unrealised=grouping is self.grouping)
 
     def link(self, route: str = "pnl", **changes: Any) -> str:
         query = {"account": sorted(self.ticked), **self._given, **changes}
