@@ -18,15 +18,43 @@ _PLAIN = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {
 _INVISIBLE = re.compile("[\u200b\u200e\u200f\ufeff]")
 _SHAPE = re.compile(r"\+?(?P<digits>[0-9.,' ]*[0-9][0-9.,' ]*?)(?:[eE](?P<exponent>[+-]?[0-9]+))?")
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}([.,' ])[0-9]{3}(\1[0-9]{3})*")
+_TWO_WAYS = re.compile(r"\+?([1-9][0-9]{0,2})([.,])([0-9]{3})")
+_OTHER_MARK = {".": ",", ",": "."}
 
 
 class BadAmount(ValueError):
     pass
 
 
+def _tidy(typed: str) -> str:
+    return " ".join(_INVISIBLE.sub("", typed).translate(_PLAIN).split())
+
+
+def two_readings(typed: str) -> dict[str, Decimal]:
+    """For a number such as `1,250`, its value with each decimal mark. For any other, nothing."""
+    found = _TWO_WAYS.fullmatch(_tidy(typed))
+    if not found:
+        return {}
+    whole, mark, rest = found.groups()
+    small, large = Decimal(plain(Decimal(f"{whole}.{rest}"))), Decimal(whole + rest)
+    return {mark: small, _OTHER_MARK[mark]: large}
+
+
+def decimal_mark_of(typed: str) -> str:
+    """The decimal mark that its writer uses. Empty if this number does not show it."""
+    marks = [character for character in _tidy(typed) if character in ".,"]
+    if not marks or two_readings(typed):
+        return ""
+    try:
+        read_amount(typed)
+    except BadAmount:
+        return ""
+    return marks[-1] if marks.count(marks[-1]) == 1 else _OTHER_MARK[marks[-1]]
+
+
 def read_amount(typed: str, *, dots_may_group: bool = False) -> Decimal:
     """A number above zero. `dots_may_group` is for sources known to write decimal commas."""
-    text = " ".join(_INVISIBLE.sub("", typed).translate(_PLAIN).split())
+    text = _tidy(typed)
     if not text:
         raise BadAmount("Enter a number.")
     if len(text) > LONGEST_TEXT:

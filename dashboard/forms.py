@@ -1,5 +1,6 @@
 """Form pieces that every page shares."""
 
+import re
 from decimal import Decimal
 from typing import Any
 
@@ -16,7 +17,7 @@ class Renderer(TemplatesSetting):
 
 
 class AmountField(forms.Field):
-    """A number above zero, as people type it."""
+    """A number above zero, as people type it. It may end in % where its label says per cent."""
 
     def widget_attrs(self, widget: forms.Widget) -> dict[str, Any]:
         return {"inputmode": "decimal", "autocomplete": "off", "class": "figure"}
@@ -27,10 +28,23 @@ class AmountField(forms.Field):
     def to_python(self, value: Any) -> Decimal | None:
         if value is None or not str(value).strip():
             return None
+        text = str(value).strip()
+        if re.search("%|per cent", str(self.label)) and text.endswith(("%", "％")):
+            text = text[:-1]
         try:
-            return read_amount(str(value))
+            return read_amount(text, dots_may_group=self.dots_may_group(text))
         except BadAmount as error:
             raise forms.ValidationError(str(error)) from None
+
+    def dots_may_group(self, text: str) -> bool:
+        return False
+
+
+class MoneyField(AmountField):
+    """A round sum, where `50.000` is as likely to be fifty thousand as fifty."""
+
+    def dots_may_group(self, text: str) -> bool:
+        return text.endswith("0")
 
 
 class SecretField(forms.CharField):

@@ -121,7 +121,7 @@ class Listing(models.Model):
 
     @classmethod
     def of(cls, source: str, instrument: Instrument, rank: int | None) -> "Listing":
-        words = (instrument.name, instrument.symbol, instrument.description)
+        words = (instrument.name, instrument.symbol, instrument.description, instrument.venue_id)
         return cls(
             source=source,
             symbol=instrument.symbol,

@@ -106,6 +106,7 @@ class Instrument(Struct, frozen=True, kw_only=True):
     description: str = ""
     has_extended_hours: bool = False
     min_value: Decimal | None = None  # Of an order, in the quote currency.
+    venue_id: str = ""  # What the venue itself calls it, where that is not the symbol.
 
     def in_wallet(self, amounts: Mapping[str, Decimal | None], currency: str) -> Decimal | None:
         """From amounts by balance name, the one that this instrument trades with."""

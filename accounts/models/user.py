@@ -39,6 +39,8 @@ class User(AbstractBaseUser):
     )
     last_symbols = models.JSONField(default=dict, blank=True)  # By market source.
     favourites = models.JSONField(default=dict, blank=True)  # Lists of symbols by market source.
+    # How order files' columns were mapped: pairs of a layout and its choices, oldest first.
+    file_layouts = models.JSONField(default=list, blank=True)
 
     objects: ClassVar[UserManager] = UserManager()
 

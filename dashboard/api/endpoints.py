@@ -12,7 +12,15 @@ from django.http import HttpRequest, HttpResponse
 
 from dashboard.api import live, pnl, recorded, shapes
 from dashboard.api.authentication import person_of
-from dashboard.api.query import Filters, OrderFilters, PagedFilters, PnlFilters, Query, Refusal
+from dashboard.api.query import (
+    Filters,
+    InstrumentFilters,
+    OrderFilters,
+    PagedFilters,
+    PnlFilters,
+    Query,
+    Refusal,
+)
 from market.decimals import plain
 from market.outages import failed_service
 
@@ -31,7 +39,7 @@ class Endpoint:
 
 ENDPOINTS = (
     Endpoint("accounts", live.accounts, Filters, f"The accounts that you may see. {_NOW}"),
-    Endpoint("positions", live.positions, Filters, f"Open positions. {_NOW}"),
+    Endpoint("positions", live.positions, InstrumentFilters, f"Open positions. {_NOW}"),
     Endpoint("balances", live.balances, Filters, f"Each currency held. {_NOW}"),
     Endpoint("orders", recorded.orders, OrderFilters, "Orders, by when they were placed."),
     Endpoint("fills", recorded.fills, PagedFilters, "Recorded fills, newest first."),

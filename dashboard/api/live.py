@@ -92,7 +92,7 @@ def positions(query: Query) -> shapes.LivePage[shapes.Position]:
     snapshots = read(POSITIONS, chosen)
     for account, held, active in zip(chosen, snapshots, read(ORDERS, chosen), strict=True):
         stops = known_stops(held, active)
-        for holding in held.data or ():
+        for holding in (h for h in held.data or () if query.wants(account, h.position.symbol)):
             position, known = holding.position, held.instruments.get(holding.position.symbol)
             cover = None if stops is None else protection_of(position, stops, known)
             row = shapes.Position(
@@ -151,7 +151,7 @@ def active_orders(query: Query) -> shapes.LivePage[shapes.Order]:
         order_row(account, s.status, row.order, s.instruments.get(row.order.symbol), row.placed_by)
         for account, s in zip(query.accounts, snapshots, strict=True)
         for row in (s.data.rows if s.data else ())
-        if query.includes(row.order.created_at)
+        if query.includes(row.order.created_at) and query.wants(account, row.order.symbol)
     ]
     return live_page(rows, query.accounts, snapshots)
 

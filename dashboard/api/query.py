@@ -10,10 +10,12 @@ from django import forms
 from django.http import HttpRequest
 
 from accounts.access import Access, accesses
+from accounts.instruments import suggestion, symbols_named
 from accounts.ledger.days import day_start
 from accounts.models import Account, User
 from dashboard.records.filters import FIRST_DAY, LAST_DAY
 from dashboard.records.paging import Key
+from market.models import SYMBOL_LENGTH
 
 DEFAULT_LIMIT, MOST_ROWS = 500, 5000
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -89,7 +91,15 @@ class Filters(forms.Form):
         return until  # type: ignore[no-any-return]
 
 
-class PagedFilters(Filters):
+class InstrumentFilters(Filters):
+    instrument = forms.CharField(
+        required=False,
+        max_length=SYMBOL_LENGTH,
+        help_text="A symbol, or a name such as BTCUSDT, which gives every market that it fits.",
+    )
+
+
+class PagedFilters(InstrumentFilters):
     limit = forms.IntegerField(
         required=False,
         min_value=1,
@@ -119,6 +129,14 @@ class PnlFilters(Filters):
     by = _choice("Splits each currency's row.", "account", "day")
 
 
+def _symbols(text: str, chosen: list[Access]) -> dict[str, list[str]]:
+    sources = {access.account.market_source for access in chosen}
+    if not (symbols := symbols_named(sources, text)):
+        problem = f"No instrument is called “{text}”.{suggestion(sources, text)}"
+        raise Refusal(400, f"instrument: {problem}", {"instrument": problem})
+    return symbols
+
+
 @dataclass(frozen=True)
 class Query:
     request: HttpRequest
@@ -126,6 +144,7 @@ class Query:
     given: dict[str, Any]
     since: datetime | None
     until: datetime | None
+    symbols: dict[str, list[str]] | None  # By market source, if an instrument was named.
 
     @classmethod
     def read(cls, request: HttpRequest, user: User, filters: type[Filters]) -> "Query":
@@ -150,7 +169,8 @@ class Query:
             if pk in (given["account"] or mine)
             and given["money"] in ("", "play" if access.account.venue.is_play_money else "real")
         ]
-        return cls(request, chosen, given, given["since"], given["until"])
+        symbols = _symbols(given["instrument"], chosen) if given.get("instrument") else None
+        return cls(request, chosen, given, given["since"], given["until"], symbols)
 
     @property
     def accounts(self) -> list[Account]:
@@ -161,6 +181,9 @@ class Query:
         return not moment or not (
             (self.since and moment < self.since) or (self.until and moment >= self.until)
         )
+
+    def wants(self, account: Account, symbol: str) -> bool:
+        return self.symbols is None or symbol in self.symbols.get(account.market_source, ())
 
     def address_from(self, cursor: Key) -> str:
         query = self.request.GET.copy()

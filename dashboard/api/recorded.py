@@ -19,8 +19,15 @@ FEWEST_READ = 20
 
 def _page(query: Query, model: Any) -> tuple[list[tuple[Account, Row]], str | None]:
     accounts, limit = {a.pk: a for a in query.accounts}, query.given["limit"] or DEFAULT_LIMIT
+    ranges = [model.objects.filter(account=pk) for pk in accounts]
+    if query.symbols is not None:
+        ranges = [
+            model.objects.filter(account=account.pk, symbol=symbol)
+            for account in query.accounts
+            for symbol in query.symbols.get(account.market_source, ())
+        ]
     selection = Selection(
-        [model.objects.filter(account=pk) for pk in accounts],
+        ranges,
         Key(query.since, 0) if query.since else START,
         Key(query.until, 0) if query.until else END,
     )

@@ -7,7 +7,7 @@ from django.shortcuts import get_object_or_404, redirect, render
 from django.views.decorators.http import require_GET, require_http_methods, require_POST
 from django_htmx.http import trigger_client_event
 
-from accounts.instruments import market_source
+from accounts.instruments import listings_named, market_source
 from accounts.models import Account, AuditEntry
 from dashboard.boards.arranging import BoardFull, add_tile, move_tile
 from dashboard.boards.forms import (
@@ -25,7 +25,7 @@ from dashboard.desk.places import venue_of
 from dashboard.live.first_load import WAIT_SECONDS
 from dashboard.panels.chart import DEFAULT_INTERVAL
 from dashboard.web import Request, dialog, problems_reply, toast
-from market.models import SYMBOL_LENGTH, Listing, Venue, searchable
+from market.models import SYMBOL_LENGTH, Listing, Venue
 from market.venues.base import Feature
 
 MATCHES_SHOWN = 12
@@ -88,11 +88,7 @@ def instruments(request: Request) -> HttpResponse:
         return HttpResponse()
     text = request.GET.get("search", "").strip()[:SYMBOL_LENGTH]
     found = Listing.objects.search(market_source(where), text)
-    exact = [
-        row
-        for row in found.filter(search_text__regex=rf"(^| ){searchable(text)}( |$)")[:MATCHES_SHOWN]
-        if searchable(text) in (searchable(row.name), searchable(row.symbol))
-    ]
+    exact = listings_named(market_source(where), text, loosely=False)
     rows = exact + [row for row in found[: MATCHES_SHOWN + 1] if row not in exact]
     can_look_up = Feature.SYMBOL_LOOKUP in venue_of(where).capabilities.features
     context = {

@@ -14,6 +14,15 @@ from market.venues.errors import VenueError
 LONGEST_SECRET = 4096
 # Invisible characters that come along when a key is copied from a page or a chat.
 _COPIED_JUNK = " \t\r\n\u00a0\u200b\u200e\u200f\ufeff"
+_QUOTES = {'""', "''", "``", "“”", "‘’"}
+
+
+def _unwrapped(typed: str) -> str:
+    """Without the quotes that it had in a script. A lone one may be part of a passphrase."""
+    text = typed.strip(_COPIED_JUNK)
+    return (
+        text[1:-1].strip(_COPIED_JUNK) if len(text) > 2 and text[0] + text[-1] in _QUOTES else text
+    )
 
 
 class NameForm(forms.Form):
@@ -51,7 +60,7 @@ class KeysForm(forms.Form):
             )
 
     def clean(self) -> None:
-        typed = {name: value.strip(_COPIED_JUNK) for name, value in self.cleaned_data.items()}
+        typed = {name: _unwrapped(value) for name, value in self.cleaned_data.items()}
         for name, value in typed.items():
             if not (value.isascii() and value.isprintable()):
                 self.add_error(name, "It holds a character that no key has. Copy it again.")

@@ -8,7 +8,7 @@ from accounts.access import accesses_of
 from accounts.models import Account, TraderLimits, User
 from accounts.trading.currencies import main_currency, quote_currencies
 from accounts.trading.reading import Reading
-from dashboard.forms import AmountField
+from dashboard.forms import AmountField, MoneyField
 from market.decimals import plain
 from market.types import coin_of
 
@@ -22,9 +22,9 @@ _TICKS = ("values_in_quote", "requires_stop")
 
 
 class _SizeLimits(forms.Form):
-    max_order_value = AmountField(required=False, label="Order value")
-    max_position_value = AmountField(required=False, label="Resulting position value")
-    max_exposure = AmountField(required=False, label="Total exposure")
+    max_order_value = MoneyField(required=False, label="Order value")
+    max_position_value = MoneyField(required=False, label="Resulting position value")
+    max_exposure = MoneyField(required=False, label="Total exposure")
     max_leverage = AmountField(required=False, label="Highest leverage")
 
     def clean_max_leverage(self) -> Decimal | None:
@@ -52,7 +52,7 @@ def _wallet(account: Account) -> dict[str, Decimal]:
 
 
 class LimitsForm(_SizeLimits):
-    max_daily_loss = AmountField(required=False, label="Daily loss")
+    max_daily_loss = MoneyField(required=False, label="Daily loss")
     max_distance_percent = AmountField(required=False, label="Distance from the mark (%)")
     max_orders_per_minute = AmountField(required=False, label="Orders a minute")
     limits_currency = forms.ChoiceField(required=False, label="Amounts are in")

@@ -1,6 +1,5 @@
 """What a person asked to see, and the index ranges that hold it."""
 
-from collections import defaultdict
 from collections.abc import Collection, Iterable
 from contextlib import suppress
 from datetime import date, datetime, time, timedelta
@@ -15,13 +14,13 @@ from django.http import Http404, QueryDict
 from django_filters import CharFilter, ChoiceFilter, DateFilter, FilterSet
 
 from accounts.access import accesses
+from accounts.instruments import nearest_names, symbols_named
 from accounts.models import Account, FillRecord, NoticeRecord, OrderRecord, User
 from dashboard.records.paging import END, START, Key, Selection
-from market.models import SYMBOL_LENGTH, Listing, searchable
+from market.models import SYMBOL_LENGTH, searchable
 from market.types import FillKind, NoticeKind, OrderStatus, Side
 
 FIRST_DAY, LAST_DAY = date(1970, 1, 1), date(2999, 12, 31)
-SUGGESTIONS = 6
 
 
 def choice(label: str, values: Iterable[str], **options: Any) -> ChoiceFilter:
@@ -135,22 +134,16 @@ class HistoryFilter(RecordFilter):
         ]
 
     def _symbols_by_source(self, text: str, accounts: list[Account]) -> dict[str, list[str]]:
-        """One name may be a different symbol on each venue."""
-        wanted, sources = searchable(text), {account.market_source for account in accounts}
-        listed = Listing.objects.filter(source__in=sources, search_text__contains=wanted)
-        near = list(listed.values_list("source", "symbol", "name")) if wanted else []
-        same = [row for row in near if wanted in map(searchable, row[1:])]
-        if not same and not self.queryset.filter(account__in=accounts, symbol=text).exists():
-            names = sorted({name for _, _, name in near}, key=lambda name: (len(name), name))
-            if len(names) == 1:
-                same = near
-            else:
-                hint = f"Try {', '.join(names[:SUGGESTIONS])}." if names else "Check the spelling."
-                self.form.add_error("instrument", f"No instrument is called “{text}”. {hint}")
-        symbols = defaultdict(list)
-        for source, symbol, _ in same:
-            symbols[source].append(symbol)
-        return symbols
+        sources = {account.market_source for account in accounts}
+        symbols = symbols_named(sources, text)
+        if symbols or self.queryset.filter(account__in=accounts, symbol=text).exists():
+            return symbols
+        names = nearest_names(sources, text)
+        if len(names) == 1 and searchable(text) in searchable(names[0]):
+            return symbols_named(sources, names[0])
+        hint = f"Try {', '.join(names)}." if names else "Check the spelling."
+        self.form.add_error("instrument", f"No instrument is called “{text}”. {hint}")
+        return {}
 
 
 class OrderFilter(HistoryFilter):

@@ -33,6 +33,7 @@ from accounts.trading.reading import Reading
 from accounts.trading.results import Result
 from dashboard.trading.flatten_views import confirm_flatten
 from dashboard.trading.review_details import details, may_go_beyond
+from dashboard.trading.review_totals import totals, worth_of_each
 from dashboard.trading.tickets import Ticket
 from dashboard.web import Request, dialog, for_account, problems_reply
 from market.models import Listing
@@ -96,6 +97,7 @@ def review(
     labels: Sequence[str] = (),
     notes: Sequence[str] = (),
     moved: str = "",
+    asides: Sequence[str] = (),
 ) -> HttpResponse:
     """Show what would be sent and what would be denied. `labels` names the rows of a batch."""
     account = access.account
@@ -148,6 +150,14 @@ def review(
         "ticket": ticket.signed_for(access),
     }
     if not is_single:
+        worths = worth_of_each(account, submissions, reading)
+        context |= {
+            "rows": list(zip(labels or [""] * len(requests), worths, denials, strict=True)),
+            "totals": totals(worths),
+            "held": any(each.is_held_here or each.held_of_bracket for each in worths),
+            "has_brackets": any(each.stop_loss or each.take_profit for each in requests),
+            "asides": asides,
+        }
         return dialog(request, "trading/review_many.html", context)
     context |= details(account, submissions[0], verdicts[0], reading)
     return dialog(request, "trading/review.html", context)

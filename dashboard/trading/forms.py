@@ -48,26 +48,6 @@ class PricedForm(OnceForm):
         return self.cleaned_data
 
 
-class BatchForm(OnceForm):
-    text = forms.CharField(
-        label="Paste from a spreadsheet",
-        required=False,
-        strip=False,
-        widget=forms.Textarea(attrs={"rows": 12, "spellcheck": "false", "class": "sheet"}),
-    )
-    file = forms.FileField(label="Or upload a CSV file", required=False)
-
-    def clean(self) -> None:
-        has_text, has_file = (
-            self.cleaned_data.get("text", "").strip(),
-            self.cleaned_data.get("file"),
-        )
-        if has_text and has_file:
-            raise forms.ValidationError("There is both pasted text and a file. Clear one of them.")
-        if not (has_text or has_file or self.errors):
-            raise forms.ValidationError("Paste some orders, or choose a file.")
-
-
 class MarginModeForm(OnceForm):
     margin_mode = segments(MARGIN_MODES, required=False)
     leverage = AmountField(required=False, help_text="Leave empty to keep it as it is.")

@@ -47,7 +47,7 @@ class OrderForm(OnceForm):
     effect = segments([("open", "Open"), ("close", "Close")], required=False)
     type = segments([(kind.value, label) for kind, label in TYPE_LABELS.items()])
     trigger = AmountField(required=False)
-    trail_percent = AmountField(required=False)
+    trail_percent = AmountField(required=False, label="Trail, in per cent")
     trigger_source = forms.ChoiceField(required=False)
     price = AmountField(required=False)
     quantity = AmountField(error_messages={"required": "Enter a quantity."})

@@ -13,7 +13,8 @@ from accounts.trading.orders import Submission
 from accounts.trading.outlook import outlook
 from accounts.trading.reading import Reading
 from accounts.trading.validation import trigger_sources
-from market.types import OrderRequest, OrderType
+from market.types import Instrument, OrderRequest, OrderType
+from market.venues.base import Capabilities
 
 
 def may_go_beyond(submission: Submission, verdict: Verdict) -> bool:
@@ -25,6 +26,18 @@ def may_go_beyond(submission: Submission, verdict: Verdict) -> bool:
 def _exit(entry: OrderRequest, kind: OrderType) -> OrderRequest:
     side, size = entry.side.opposite, entry.quantity
     return OrderRequest(symbol=entry.symbol, side=side, type=kind, quantity=size, closing=True)
+
+
+def held_of_bracket(order: OrderRequest, instrument: Instrument, capabilities: Capabilities) -> str:
+    """Which of its stop and its target Deskwatch would hold, in words."""
+    return " and the ".join(
+        name
+        for name, kind, trigger in (
+            ("stop", OrderType.STOP, order.stop_loss),
+            ("target", OrderType.TAKE_PROFIT, order.take_profit),
+        )
+        if trigger and must_be_held(_exit(order, kind), instrument, capabilities)
+    )
 
 
 def details(
@@ -45,14 +58,7 @@ def details(
         "instrument": instrument,
         "estimate": cost,
         "outlook": afterwards,
-        "held_of_bracket": " and the ".join(
-            name
-            for name, kind, trigger in (
-                ("stop", OrderType.STOP, order.stop_loss),
-                ("target", OrderType.TAKE_PROFIT, order.take_profit),
-            )
-            if trigger and must_be_held(_exit(order, kind), instrument, capabilities)
-        ),
+        "held_of_bracket": held_of_bracket(order, instrument, capabilities),
         "is_stop_past_liquidation": order.stop_loss
         and afterwards.liquidations
         and all(

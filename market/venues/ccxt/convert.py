@@ -107,6 +107,7 @@ def instrument(market: Row, precision_mode: int) -> Instrument:
         if market["spot"]
         else positive((limits.get("leverage") or {}).get("max")),
         description=f"{base}/{quote} {form}",
+        venue_id=str(market.get("id") or ""),
     )
 
 

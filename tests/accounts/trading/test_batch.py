@@ -81,7 +81,7 @@ def test_a_sheet_that_cannot_be_read_says_why(data, cause):
     ("rows", "cause"),
     [
         ("BTC/USDT;buy;1,250;1", "could mean 1250 or 1.25"),
-        ("BTC/USDT;buy;1.250;1\nBTC/USDT;buy;2,5;1", "could mean 1250 or 1.25"),
+        ("BTC/USDT;buy;1.500;1", "could mean 1500 or 1.5"),
         ("BTC/USDT;long;1;1", "“long” is not buy or sell"),
         ("BTC/USDT;buy;1", "quantity is missing"),
         ("BTC/USDT;buy;1;250;1", "more cells than the header"),
@@ -130,10 +130,10 @@ def test_one_bad_row_stops_the_whole_batch_before_anything_is_sent(desk, account
 def test_rows_count_against_the_limits_together(desk, account):
     Account.objects.update(max_position_value=Decimal(2000))
     reply = preview(
-        desk, account, "instrument,side,price,qty,stop\n" + "BTC/USDT,buy,49000,2,1\n" * 3
+        desk, account, "instrument,side,price,qty,note\n" + "BTC/USDT,buy,49000,2,1\n" * 3
     )
     assert "1 of 3 would be denied" in text_of(reply)
-    assert "“stop” is not read" in text_of(reply)
+    assert "“note” is not read" in text_of(reply)
     assert 'data-action="confirm"' not in reply.text
 
 

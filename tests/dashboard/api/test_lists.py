@@ -57,6 +57,10 @@ def test_live_lists_tell_what_the_venue_holds_and_how_fresh_it_is(desk, sandbox,
     assert picked(get("orders", until="2020-01-01"), "id") == []
     assert sorted(picked(get("orders", status="all"), "status")) == [("filled",), ("open",)]
     assert picked(get("fills"), "side", "quantity", "instrument") == [("sell", "10", "ETH/USDT")]
+    for name, rows in {"positions": (1, 0), "fills": (1, 0), "orders": (0, 1)}.items():
+        found = (picked(get(name, instrument=text), "symbol") for text in ("ethusdt", "BTC-USDT"))
+        assert tuple(map(len, found)) == rows
+    assert "Did you mean ETH/USDT" in get("fills", instrument="EHTUSDT").text
     assert ("USDT", "live") in picked(get("balances"), "currency", "state")
     assert picked(get("accounts", money="real"), "id") == []
 
