@@ -122,7 +122,9 @@ def nearest_names(sources: Iterable[str], text: str) -> list[str]:
     by_pair = defaultdict(list)
     for name in names:
         by_pair[searchable(name.partition(":")[0])].append(name)
+    # Names that hold it, else those with its letters in another order, else those most like it.
     close = sorted((pair for pair in by_pair if wanted in pair), key=len)
+    close = close or [pair for pair in by_pair if sorted(pair) == sorted(wanted)]
     close = close or get_close_matches(wanted, by_pair, SUGGESTIONS, cutoff=0.7)
     return [name for pair in close for name in by_pair[pair]][:SUGGESTIONS]
 

@@ -94,6 +94,8 @@ def text_rows(text: str, separator: str) -> Iterator[Row]:
         for cells in reader:
             if cells != [_END] and any(cell.strip() for cell in cells):
                 problem = _quote_problem(cells, separator, line)
+                if any(cells[MOST_COLUMNS:]):
+                    problem = f"Line {line} has over {MOST_COLUMNS} cells."
                 yield Row(line, [tidy(cell) for cell in cells[: MOST_COLUMNS + 1]], problem)
             line = reader.line_num + 1
     except csv.Error:

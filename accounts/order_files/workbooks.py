@@ -61,6 +61,7 @@ def _sheets(data: bytes, archive: zipfile.ZipFile) -> dict[str, list[Row]]:
         rows = [
             Row(line, [_text(cell) for cell in cells], problems.get(line, ""))
             for line, cells in enumerate(grid, 1)
+            if line in problems or any(cell.value is not None for cell in cells)
         ]
         if rows := [row for row in rows if any(row.cells) or _UNCALCULATED in row.problem]:
             found[sheet.title] = rows
@@ -89,11 +90,13 @@ def _survey(xml: IO[bytes]) -> tuple[int, int, dict[int, str]]:
             element.clear()
         elif element.tag.endswith("}mergeCell"):
             _, top, _, bottom = range_boundaries(element.attrib["ref"])
-            if top and bottom and top <= LAST_ROW:
-                merged_until[top] = max(merged_until.get(top, 0), min(bottom, LAST_ROW))
-    for top, bottom in merged_until.items():
-        for line in range(top + 1, bottom + 1):
+            if top and bottom:
+                merged_until[top] = max(merged_until.get(top, 0), bottom)
+    reach = 0
+    for line in range(1, LAST_ROW + 1):
+        if line <= reach:
             problems[line] = f"Row {line} has a cell merged with the row above. Unmerge it."
+        reach = max(reach, merged_until.get(line, 0))
     return last_row, last_column, problems
 
 

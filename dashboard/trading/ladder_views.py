@@ -23,7 +23,7 @@ from dashboard.trading.order_form import OrderForm, unit_labels
 from dashboard.trading.order_views import named_instrument
 from dashboard.trading.tickets import Ticket
 from dashboard.web import Request, dialog, for_account, problems_reply
-from market.types import Instrument, OrderRequest, OrderType
+from market.types import Instrument, OrderRequest
 from market.valuation import pnl, value
 from market.venues.base import Capabilities
 
@@ -83,7 +83,7 @@ def ladder(request: Request, access: Access) -> HttpResponse:
     labels = [f"Order {number}" for number in range(1, len(orders) + 1)]
     notes = [
         *_crossing_notes(account, orders, instrument),
-        *_bracket_notes(whole, average, instrument, capabilities),
+        *_bracket_notes(whole, average, instrument),
     ]
     ticket = Ticket(form.cleaned_data["token"], orders)
     return review(request, access, ticket, title, labels=labels, notes=notes)
@@ -115,9 +115,7 @@ def _crossing_notes(
         yield f"{count} of these would reach the other side of the market, and so {fate}."
 
 
-def _bracket_notes(
-    whole: OrderRequest, average: Decimal, instrument: Instrument, capabilities: Capabilities
-) -> Iterator[str]:
+def _bracket_notes(whole: OrderRequest, average: Decimal, instrument: Instrument) -> Iterator[str]:
     quantity = whole.side.sign * whole.quantity
     results = [
         f"{gain(pnl(instrument, quantity, average, at), instrument)} {instrument.settle} "
@@ -128,9 +126,5 @@ def _bracket_notes(
     if not results:
         return
     yield f"If all fill, the PnL before fees is {' and '.join(results)}."
-    is_held = not capabilities.holds(OrderType.STOP, instrument.kind)
-    yield (
-        "Deskwatch protects each order as it fills, so it has to be running then."
-        + (" It also holds the stops here: they work only while it runs." if is_held else "")
-        + (" Orders that have not filled stay after a target is hit." if whole.take_profit else "")
-    )
+    if whole.take_profit:
+        yield "Orders that have not filled stay after a target is hit."

@@ -1,6 +1,6 @@
 """What the review of several orders shows: what each is worth, and what they come to."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
@@ -13,7 +13,7 @@ from accounts.trading.estimate import fill_price, leverage_for
 from accounts.trading.orders import Submission
 from accounts.trading.reading import Reading
 from dashboard.trading.review_details import held_of_bracket
-from market.types import Instrument, InstrumentKind, Side
+from market.types import Instrument, InstrumentKind, OrderType, Side
 from market.valuation import quote_value, value
 
 
@@ -65,8 +65,12 @@ def worth_of_each(
 def totals(worths: Sequence[Worth]) -> dict[str, dict[str, Decimal | None]]:
     """By name and then by currency. A sum with an unknown part is unknown."""
     requests = [each.submission.request for each in worths]
-    exits = Counter((r.symbol, r.side) for r in requests if r.closing)
-    if list(exits.values()) == [len(requests)] and len({r.type for r in requests}) > 1:
+    exits = {(r.symbol, r.side, r.closing and r.type.is_conditional) for r in requests}
+    if (
+        len(requests) == 2
+        and exits == {(requests[0].symbol, requests[0].side, True)}
+        and ([r.type for r in requests].count(OrderType.TAKE_PROFIT) == 1)
+    ):
         return {}  # A position's stop and its target: only one of them will trade.
     sums: dict[str, dict[str, Decimal | None]] = {"Buys": {}, "Sells": {}, "Margin": {}}
 

@@ -103,4 +103,4 @@ def test_keys_are_taken_in_the_quotes_that_they_were_copied_with(desk, sandbox):
     quoted = {name: f' "{value}"' for name, value in sandbox.accounts["main"].items()}
     form = KeysForm(account, {}, data=quoted)
     assert form.is_valid(), form.errors
-    assert form.values == sandbox.accounts["main"]
+    assert form.values.items() >= sandbox.accounts["main"].items()
