@@ -7,10 +7,10 @@ from msgspec import structs
 from openpyxl import Workbook
 
 from accounts.instruments import AmbiguousInstrument, UnknownInstrument, fitting
-from accounts.order_files.batches import read_orders
-from accounts.order_files.orders import Market
-from accounts.order_files.rows import BadSheet
-from accounts.order_files.tables import read_table
+from accounts.trading.order_files.batches import read_orders
+from accounts.trading.order_files.orders import Market
+from accounts.trading.order_files.rows import BadSheet
+from accounts.trading.order_files.tables import read_table
 from accounts.trading.validation import describe
 from market.types import Instrument, InstrumentKind
 from market.venues.ccfox.adapter import CAPABILITIES

@@ -1,12 +1,12 @@
-"""Reads text as orders in one call, for programs. The work is done in `accounts.order_files`."""
+"""Reads text as orders in one call, for programs. The work is done in `order_files`."""
 
 from collections.abc import Callable
 
-from accounts.order_files.batches import Batch, read_orders
-from accounts.order_files.columns import REQUIRED
-from accounts.order_files.orders import Line, Market, T
-from accounts.order_files.rows import BadSheet
-from accounts.order_files.tables import read_table
+from accounts.trading.order_files.batches import Batch, read_orders
+from accounts.trading.order_files.columns import REQUIRED
+from accounts.trading.order_files.orders import Line, Market, T
+from accounts.trading.order_files.rows import BadSheet
+from accounts.trading.order_files.tables import read_table
 from market.types import Instrument
 from market.venues.base import Capabilities
 

@@ -1,9 +1,9 @@
-"""A text file's header and rows, for programs. The work is done in `accounts.order_files`."""
+"""A text file's header and rows, for programs. The work is done in `order_files`."""
 
 from collections.abc import Callable
 from itertools import islice
 
-from accounts.order_files.rows import (
+from accounts.trading.order_files.rows import (
     LARGEST_BYTES,
     TOO_LARGE,
     BadSheet,
@@ -11,9 +11,9 @@ from accounts.order_files.rows import (
     decode_text,
     text_rows,
 )
-from accounts.order_files.tables import HEADER_SEARCH_ROWS, MOST_ROWS, TOO_MANY
-from accounts.order_files.words import word
-from accounts.order_files.workbooks import is_workbook
+from accounts.trading.order_files.tables import HEADER_SEARCH_ROWS, MOST_ROWS, TOO_MANY
+from accounts.trading.order_files.words import word
+from accounts.trading.order_files.workbooks import is_workbook
 
 __all__ = [
     "HEADER_SEARCH_ROWS",

@@ -2,9 +2,9 @@
 
 from django import forms
 
-from accounts.order_files.columns import IGNORED
-from accounts.order_files.rows import LARGEST_BYTES
-from accounts.order_files.tables import Table, read_table
+from accounts.trading.order_files.columns import IGNORED
+from accounts.trading.order_files.rows import LARGEST_BYTES
+from accounts.trading.order_files.tables import Table, read_table
 from dashboard.trading.forms import OnceForm
 
 

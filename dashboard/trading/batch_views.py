@@ -10,11 +10,15 @@ from django.views.decorators.http import require_GET, require_http_methods
 
 from accounts.access import Access
 from accounts.models import Role
-from accounts.order_files.batches import Batch
-from accounts.order_files.columns import IGNORED, LABELS, NOTE, layout_of
-from accounts.order_files.for_account import read_for_account, remember_choices, remembered_choices
-from accounts.order_files.rows import BadSheet
-from accounts.order_files.tables import Table
+from accounts.trading.order_files.batches import Batch
+from accounts.trading.order_files.columns import IGNORED, LABELS, NOTE, layout_of
+from accounts.trading.order_files.for_account import (
+    read_for_account,
+    remember_choices,
+    remembered_choices,
+)
+from accounts.trading.order_files.rows import BadSheet
+from accounts.trading.order_files.tables import Table
 from dashboard.trading.batch_form import BatchForm
 from dashboard.trading.confirmation import review
 from dashboard.trading.tickets import Ticket
@@ -57,8 +61,8 @@ def _asides(batch: Batch) -> Iterator[str]:
         yield f"Line {each.row.line} is skipped ({each.reason}): {each.row.text}"
     filled = [column for column in batch.columns if column.values]
     yield from (f"The column {c.name} is not read." for c in filled if c.meaning == NOTE)
-    if renamed := [c for c in filled if c.is_read and c.title.lower() != c.meaning]:
-        yield f"Read: {', '.join(f'{c.name} as {LABELS[c.meaning].lower()}' for c in renamed)}."
+    if mapped := [c for c in filled if c.is_read and c.meaning != c.guess]:
+        yield f"Read: {', '.join(f'{c.name} as {LABELS[c.meaning].lower()}' for c in mapped)}."
 
 
 def _preview(request: Request, access: Access, form: BatchForm) -> HttpResponse:

@@ -8,7 +8,7 @@ from decimal import Decimal
 from typing import IO, Any
 from xml.etree.ElementTree import iterparse
 
-from accounts.order_files.rows import MOST_COLUMNS, BadSheet, Exact, Row, tidy
+from accounts.trading.order_files.rows import MOST_COLUMNS, BadSheet, Exact, Row, tidy
 from market.decimals import plain
 
 LARGEST_UNPACKED_BYTES = 5 * 1024 * 1024

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from accounts.amounts import BadAmount, decimal_mark_of, read_amount, two_readings
-from accounts.order_files.rows import Exact
+from accounts.trading.order_files.rows import Exact
 from market.decimals import plain
 
 _US_DOLLARS = ("USD", "USDT", "USDC")

@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain
 
-from accounts.order_files.words import SIDES, key
+from accounts.trading.order_files.words import SIDES, key
 
 LARGEST_BYTES = 1024 * 1024
 MOST_COLUMNS = 200

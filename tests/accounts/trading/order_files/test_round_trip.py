@@ -5,7 +5,7 @@ import io
 import random
 from decimal import Decimal
 
-from accounts.order_files.rows import BadSheet
+from accounts.trading.order_files.rows import BadSheet
 from market.types import OrderRequest, OrderType, Side
 from tests.order_files import LISTED, read, workbook
 

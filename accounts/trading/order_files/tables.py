@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from itertools import islice
 
-from accounts.order_files.columns import REQUIRED, read_title, role_of
-from accounts.order_files.rows import (
+from accounts.trading.order_files.columns import REQUIRED, read_title, role_of
+from accounts.trading.order_files.rows import (
     LARGEST_BYTES,
     MOST_COLUMNS,
     TOO_LARGE,
@@ -16,7 +16,7 @@ from accounts.order_files.rows import (
     looks_like_an_order,
     text_rows,
 )
-from accounts.order_files.workbooks import is_workbook, workbook_sheets
+from accounts.trading.order_files.workbooks import is_workbook, workbook_sheets
 
 MOST_ROWS = 200
 MOST_LINES = 2 * MOST_ROWS  # With totals, comments and repeats of the header.

@@ -6,10 +6,10 @@ from functools import cache
 
 from accounts.instruments import UnknownInstrument, find_instrument
 from accounts.models import Account, User
-from accounts.order_files.batches import Batch, read_orders
-from accounts.order_files.columns import Column
-from accounts.order_files.orders import Market
-from accounts.order_files.tables import Table
+from accounts.trading.order_files.batches import Batch, read_orders
+from accounts.trading.order_files.columns import Column
+from accounts.trading.order_files.orders import Market
+from accounts.trading.order_files.tables import Table
 from accounts.trading.positions import with_position_margin
 from accounts.trading.reading import Reading
 from accounts.trading.sizing import Unit, quantity_for

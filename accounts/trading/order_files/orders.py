@@ -10,11 +10,16 @@ from msgspec import structs
 
 from accounts.amounts import BadAmount
 from accounts.instruments import AmbiguousInstrument, UnknownInstrument, kind_name
-from accounts.order_files import words
-from accounts.order_files.columns import REQUIRED, Column, is_empty, role_of
-from accounts.order_files.numbers import AmbiguousNumber, Notation, names_currency, split_unit
-from accounts.order_files.rows import Row
-from accounts.order_files.words import key
+from accounts.trading.order_files import words
+from accounts.trading.order_files.columns import REQUIRED, Column, is_empty, role_of
+from accounts.trading.order_files.numbers import (
+    AmbiguousNumber,
+    Notation,
+    names_currency,
+    split_unit,
+)
+from accounts.trading.order_files.rows import Row
+from accounts.trading.order_files.words import key
 from accounts.trading.sizing import CannotSize, Unit
 from accounts.trading.validation import PRICED_TYPES
 from market.decimals import plain

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 from accounts.amounts import BadAmount, read_amount
-from accounts.order_files.columns import (
+from accounts.trading.order_files.columns import (
     NUMERIC,
     PRICES,
     REQUIRED,
@@ -16,11 +16,11 @@ from accounts.order_files.columns import (
     read_columns,
     role_of,
 )
-from accounts.order_files.numbers import Notation, is_ambiguous, mark_by_market
-from accounts.order_files.orders import Line, Market, RowReader
-from accounts.order_files.rows import BadSheet, Row, is_number, looks_like_an_order
-from accounts.order_files.tables import MOST_ROWS, TOO_MANY, Table
-from accounts.order_files.words import SIDES, TOTALS, key
+from accounts.trading.order_files.numbers import Notation, is_ambiguous, mark_by_market
+from accounts.trading.order_files.orders import Line, Market, RowReader
+from accounts.trading.order_files.rows import BadSheet, Row, is_number, looks_like_an_order
+from accounts.trading.order_files.tables import MOST_ROWS, TOO_MANY, Table
+from accounts.trading.order_files.words import SIDES, TOTALS, key
 
 ABOVE_HEADER = "It looks like an order, but is above the header. Move it below, or delete it."
 TOO_WIDE = "It has more cells than the header. A comma inside a number needs quotes."

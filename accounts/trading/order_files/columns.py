@@ -6,9 +6,9 @@ import unicodedata
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
-from accounts.order_files.numbers import CURRENCIES, SIGNS
-from accounts.order_files.rows import Row
-from accounts.order_files.words import KINDS, MARKETS, SIDES, UNITS, key, spellings
+from accounts.trading.order_files.numbers import CURRENCIES, SIGNS
+from accounts.trading.order_files.rows import Row
+from accounts.trading.order_files.words import KINDS, MARKETS, SIDES, UNITS, key, spellings
 from accounts.trading.sizing import Unit
 
 UNKNOWN, NOTE, IGNORED = "", "note", "ignored"
