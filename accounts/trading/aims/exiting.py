@@ -37,9 +37,13 @@ class Patience(Struct):
     def renew(self) -> None:
         self.until = time.time() + PATIENCE_SECONDS
 
+    def suspend(self) -> None:
+        """It starts again with the next pass, however late that comes."""
+        self.until = 0.0
+
     @property
     def has_run_out(self) -> bool:
-        return time.time() > self.until
+        return 0 < self.until < time.time()
 
 
 @dataclass(frozen=True)
@@ -102,7 +106,9 @@ class Exit(Pursuit):
                 if age_of(last) < RETRY_SECONDS:
                     # The position may not show that order yet, so it is too soon to give up.
                     return Attempt("" if self.patience.has_run_out else why_open)
-                if self.patience.has_run_out:
+                # Slow reads after an outage can use up that time, and must still leave one try.
+                is_tried = last.created_at.timestamp() > self.patience.until - PATIENCE_SECONDS
+                if self.patience.has_run_out and is_tried:
                     return Attempt(why_open)
         try:
             instrument = find_instrument(self.account, position.symbol)

@@ -78,13 +78,16 @@ class Flatten(Exit):
             self._work(current_orders(self.account, ask=True), ask=True)
         if not self._left:
             self._note_unknown_orders()
+        # What is new gets another look: a cancel is refused when the order has just gone by itself.
+        before = {left.what for left in self.progress.left}
+        is_stuck = all(left.why and left.what in before for left in self._left)
         self.progress.left = list(dict.fromkeys(self._left))
         if self._is_blocked:
-            self.patience.renew()
+            self.patience.suspend()
         self.save(self.progress)
         if not self._left:
             return self.end(AimState.DONE, FLAT if self.terms.closes_positions else CANCELLED)
-        if is_last and self.patience.has_run_out and all(left.why for left in self._left):
+        if is_last and self.patience.has_run_out and is_stuck:
             return self._give_up()
         late = timedelta(seconds=exiting.PATIENCE_SECONDS * (1 if self._is_blocked else 2))
         if timezone.now() - self.aim.created_at > late:

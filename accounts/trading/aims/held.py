@@ -136,7 +136,7 @@ class Held(Exit):
         return self.end(AimState.DONE, f"{self.name} fired. No position is left.")
 
     def _held_up(self, reason: str) -> float:
-        self.patience.renew()
+        self.patience.suspend()
         self.save(self.progress)
         if time.time() - (self.terms.fired_at or 0) > exiting.PATIENCE_SECONDS / 3:
             self.alert("late", "A stop fired, and is held up", f"{self.name}. {reason} It goes on.")

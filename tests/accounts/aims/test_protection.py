@@ -81,6 +81,7 @@ def test_a_gap_through_entry_and_stop_together_is_closed_at_once(scene, sandbox_
 @pytest.mark.sandbox("longport")
 def test_part_is_protected_and_stock_stops_never_add_up_to_more_than_is_held(scene):
     scene.long(20).protect(stop=98, units=8)
+    scene.desk.settle(scene.account)  # Until then it counts both as sent and as resting.
     scene.protect(stop=96, target=104, units=12)
     scene.has_stops(("stop", 8, 98), ("stop", 12, 96), ("take_profit", 12, 104))
     scene.trade_elsewhere("sell", 9)
