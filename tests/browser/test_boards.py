@@ -8,7 +8,7 @@ from tests.boards import make_board, refs_of
 from tests.desk import BTC
 from tests.waiting import until
 
-LIVE = '.tile > [data-state="live"]'
+LIVE = '.tile > [data-panel][data-state="live"]'
 
 
 def place_order(page, quantity, price=None):

@@ -8,7 +8,7 @@ from tests.waiting import until
 
 
 def test_the_form_offers_what_each_type_takes_and_shows_the_room_there_is(desk, sandbox, visit):
-    sandbox.control.place("empty", "BTC/USDT", "buy", 10, "49000", leverage=10)
+    sandbox.control.place("empty", "BTC/USDT", "buy", 10, "48000", leverage=10)
     account = desk.add_account(sandbox, max_exposure=D(20_000), limits_currency="USDT")
     desk.go_live(account)
     page = visit(desk.trader, "/desk/")

@@ -130,7 +130,10 @@ def test_a_file_that_cannot_be_opened_is_named_in_one_line(commands):
     assert code == 1 and "server.lock cannot be used" in line
 
 
-def test_ctrl_c_before_the_server_is_up_ends_it_quietly(commands):
+def test_ctrl_c_before_the_server_is_up_ends_it_quietly(commands, request):
+    # A background job ignores Ctrl-C, and what it starts would inherit that.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     commands.data_dir.mkdir()
     with FileLock(commands.data_dir / "deskwatch.sqlite3.start.lock"):
         server = commands.start("serve", "--port", 0)

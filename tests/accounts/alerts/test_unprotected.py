@@ -29,8 +29,10 @@ def test_it_fires_after_its_grace_for_what_no_stop_covers_and_not_for_a_bracket(
     scene.sees(4)
     assert alerts_of(scene.account) == []
 
+    desk.workers.stop()  # Or the moment before the bracket's stop could count towards the grace.
     uncovered_at = time.time()
     scene.trade_elsewhere("buy", 6)
+    desk.workers.start()
     [alert] = wait_for_alerts(scene.account, 1)
     assert alert.title == "BTC/USDT long is partly unprotected"
     assert "No stop has covered 6 of 10 for 3 s." in alert.text

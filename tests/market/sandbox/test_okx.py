@@ -163,7 +163,8 @@ async def test_an_oco_is_amended_fires_after_a_gap_and_is_pushed(okx, sandbox, l
     await eventually(
         lambda: pushed(private, "positions")[-1:] and pushed(private, "positions")[-1]["pos"] == "0"
     )
-    await eventually(lambda: fired in pushed(algos, "orders-algo"))
+    del fired["uTime"]  # The pair's other half ends a moment later.
+    await eventually(lambda: any(fired.items() <= r.items() for r in pushed(algos, "orders-algo")))
     child = pushed(private, "orders")[-1]
     assert (fired["actualSide"], fired["ordId"]) == ("sl", child["ordId"])
     assert (child["algoId"], child["fillPx"], child["fillPnl"]) == (algo_id, "47999.9", "-200.02")

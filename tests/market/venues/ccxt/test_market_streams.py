@@ -246,7 +246,7 @@ async def test_accounts_and_streams_hold_one_list_of_markets_between_them(xt, co
     first, streaming = session.listing, await session.new_instance()
     await streaming.session.close()
     assert all(each._session.exchange.markets is streaming.markets for each in adapters)
-    first._loaded_at = session._relist_after = float("-inf")
+    first.asked_at = session._relist_after = float("-inf")
     await session.open()
     await eventually(lambda: session.listing is not first)
     assert streaming.markets is session.listing.source.markets is not first.source.markets
