@@ -53,7 +53,8 @@ def add_orders(count):
         cursor.execute(f"""
             INSERT INTO accounts_orderrecord (
                 account_id, order_id, symbol, side, status, time, client_id, type, price, quantity,
-                filled, average_price, margin_mode, is_liquidation, note, placed_by)
+                filled, average_price, margin_mode, is_liquidation, note, placed_by,
+                is_whole_position, is_triggered, trigger_source)
             WITH RECURSIVE s(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM s WHERE n < {count})
             SELECT
                 max(1, n % 31 - 20),
@@ -64,7 +65,8 @@ def add_orders(count):
                 CASE WHEN n < 2000 AND n % 3 = 0 THEN 'rejected'
                     WHEN n % 7 IN (3, 4) OR n % 11 < 4 THEN 'filled' ELSE 'cancelled' END,
                 datetime({FIRST_ORDER_TIME} + n * {SECONDS_BETWEEN_ORDERS}, 'unixepoch'),
-                '', 'limit', '50000.5', '3', '3', '50000', 'cross', false, '', 'person0'
+                '', 'limit', '50000.5', '3', '3', '50000', 'cross', false, '', 'person0',
+                false, false, ''
             FROM s""")
         for _, definition in indexes:
             cursor.execute(definition)
