@@ -116,7 +116,9 @@ class _Recorder:
             stakes=tuple(summary.stake_of(holding, instruments) for holding in holdings),
             margin=summary.margin_use(assets, holdings, instruments),
             nearest=summary.nearest_of(holdings, instruments),
-            unestimated=sum(holding.liquidation_distance is None for holding in leveraged),
+            unestimated=sum(
+                h.liquidation_distance is None and not h.cannot_be_liquidated for h in leveraged
+            ),
             notices=notices.unacknowledged if notices else None,
             today=self._today(now),
             traded=tuple(self._counter.tally.pnl) if self._counter.tally else (),

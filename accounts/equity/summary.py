@@ -45,7 +45,7 @@ class Summary(Struct, frozen=True):
     stakes: tuple[Stake, ...]
     margin: MarginUse | None
     nearest: Nearest | None
-    unestimated: int  # Leveraged positions with no liquidation price.
+    unestimated: int  # Leveraged positions whose liquidation price is unknown.
     notices: int | None
     today: Day | None
     traded: tuple[str, ...]  # Currencies that the history has PnL in.

@@ -9,6 +9,7 @@ from urllib.parse import quote
 from django.urls import reverse
 from django.utils.safestring import SafeString, mark_safe
 
+from accounts.ledger.setup import FROM_FILLS
 from accounts.ledger.totals import NET, Column
 from accounts.pnl.report import UNREALISED, Figures, Grouping, Key, Report, Row
 from dashboard.figures import UNKNOWN, gain, trend
@@ -51,9 +52,24 @@ def _figure(row: Row, column: str, label: str, currency: str, link: str) -> Figu
     return Figure(label, gain(amount, currency), trend(amount), link if amount else "", note)
 
 
-def figures(row: Row, currency: str, link: str) -> list[Figure]:
+def lacks_funding(shown: Report, key: Key | None = None) -> bool:
+    """Whether an account behind the row with this key, or behind the total, cannot tell it."""
+    return any(
+        coverage.state.lacks.startswith(FROM_FILLS)
+        for account_id, coverage in shown.completeness.coverages.items()
+        if account_id == key or not isinstance(key, int)
+    )
+
+
+def figures(row: Row, currency: str, link: str, lacks_funding: bool) -> list[Figure]:
     """Net, its parts, and the change in unrealised PnL."""
-    shown = [_figure(row, c, label, currency, f"{link}&kind={c}") for c, label in LABELS.items()]
+    is_untold = lacks_funding and not any(f[Column.FUNDING] for f in row.by_currency.values())
+    shown = [
+        Figure(label, UNKNOWN)
+        if is_untold and column == Column.FUNDING
+        else _figure(row, column, label, currency, f"{link}&kind={column}")
+        for column, label in LABELS.items()
+    ]
     moved = _figure(row, UNREALISED, "Change in unrealised", currency, "")
     if not row.marked:
         return [*shown, Figure(moved.label, UNKNOWN)]
@@ -122,7 +138,11 @@ def body(asked: Asked, shown: Report) -> SafeString:
         else:
             link = f"{whole}&{grouping}={quote(key or NOBODY, safe='')}"
         is_blank = isinstance(key, date) and is_unknown(shown, key)
-        cells = unknown_figures() if is_blank else figures(row, asked.currency, link)
+        cells = (
+            unknown_figures()
+            if is_blank
+            else figures(row, asked.currency, link, lacks_funding(shown, key))
+        )
         net = row.converted.net
         width = f"{50 * abs(net) / largest:.1f}"
         left = f"{50 - float(width):.1f}" if net < 0 else "50"

@@ -68,7 +68,11 @@ def _report_context(asked: Asked) -> dict[str, Any]:
     ledger = asked.records_link("records-ledger", shown.first, shown.last)
     day_link = asked.link(period="", since="", until="", by=asked.grouping)
     is_blank = not days
-    figures = table.unknown_figures() if is_blank else table.figures(total, asked.currency, ledger)
+    figures = (
+        table.unknown_figures()
+        if is_blank
+        else table.figures(total, asked.currency, ledger, table.lacks_funding(shown))
+    )
     coverages, known = shown.completeness.coverages, [p for p in days if p.net]
     return {
         "report": shown,

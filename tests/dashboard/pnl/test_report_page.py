@@ -175,6 +175,7 @@ def test_the_overview_and_the_page_agree_on_today_and_name_the_trader(desk, sand
     assert f"PnL today (UTC) {made:+,.2f}" in text_of(desk.owner.get("/"))
     text = text_of(desk.owner.get("/pnl/", period="today", by="trader"))
     assert f"Net with unrealised {made:+,.2f}" in text
+    assert "Funding —" in text  # This venue does not tell it.
     fee = control.fills("empty")[0]["fee"]
     assert f"trader {-fee:+,.2f}" in text, text
 
