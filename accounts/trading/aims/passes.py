@@ -26,6 +26,9 @@ PURSUITS: dict[str, type[Pursuit]] = {
 }
 NEGLECT = timedelta(seconds=1.5)
 
+# Aims with a pass under way in this process, which is slow rather than absent.
+_under_way: list[int] = []
+
 
 def pursue(account_id: int, symbol: str) -> float:
     """Give the seconds until the next pass is due. Flatten's symbol is empty."""
@@ -45,6 +48,7 @@ def pursue(account_id: int, symbol: str) -> float:
 
 
 def _advance(aim: Aim) -> float:
+    _under_way.append(aim.pk)
     try:
         with at_priority(Priority.EXIT):
             return PURSUITS[aim.kind](aim).advance()
@@ -55,10 +59,14 @@ def _advance(aim: Aim) -> float:
         text = "It met an error, which is in the log, and is being tried again. Check at the venue."
         raise_alert(aim.account_id, f"aim-{aim.token}-error", f"{what} is not working", text)
         raise
+    finally:
+        _under_way.remove(aim.pk)
 
 
 def pursue_if_neglected(aim: Aim) -> None:
     """For the page that watches a Flatten: getting out must not depend on a worker being up."""
+    if aim.pk in _under_way:
+        return
     now = timezone.now()
     long_ago = now - NEGLECT
     is_neglected = Q(pursued_at__lt=long_ago) | Q(pursued_at=None, created_at__lt=long_ago)
