@@ -22,6 +22,6 @@ def halt(access: Access) -> None:
 
 def announce_halt(access: Access) -> None:
     account = access.account
-    text = f"It takes no new orders until its owner, {account.owner}, undoes that."
+    text = "It takes no new orders until its owner undoes that."
     raise_alert(account.pk, f"halt-{uuid.uuid4().hex}", f"Halted by {access.user}", text)
     transaction.on_commit(lambda: nudge(account))

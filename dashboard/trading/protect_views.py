@@ -9,7 +9,6 @@ from msgspec import structs
 from accounts.access import Access
 from accounts.models import Role
 from accounts.stops.cover import protection_of, protects
-from accounts.stops.held import must_be_held
 from accounts.stops.terms import Cover
 from accounts.trading.current import current_orders
 from accounts.trading.positions import closing_order, largest_market_order
@@ -63,11 +62,6 @@ def protect_position(request: Request, access: Access) -> HttpResponse:
     notes = []
     if first.quantity < size:
         notes.append(f"That is the venue's largest. Further orders follow, up to {plain(size)}.")
-    if len(orders) > 1 and (
-        held := [o for o in orders.values() if must_be_held(o, instrument, capabilities)]
-    ):
-        what = "both. They work" if len(held) > 1 else "the target. It works"
-        notes.append(f"Deskwatch holds {what} only while Deskwatch runs.")
     cover = Cover(data["quantity"], pair=data["token"] if len(orders) > 1 else "")
     labels = [_label(order, position, instrument, size) for order in orders.values()]
     ticket = Ticket(data["token"], tuple(orders.values()), cover=cover)

@@ -34,7 +34,8 @@ def test_they_follow_the_position_can_be_tightened_when_halted_and_one_takes_the
     Account.objects.update(mode=Mode.HALTED)
     stop = until(lambda: (row := scene.row("stop")).quantity == 7 * scene.unit and row)
     # An amendment starts from the stored order, which is written just after the row is shown.
-    until(lambda: scene.account.orders.get(order_id=stop.id).quantity == stop.quantity)
+    stored = scene.account.orders.filter(order_id=stop.id)
+    until(lambda: [record.quantity for record in stored.all()] == [stop.quantity])
     assert "not loosened" in text_of(scene.review_amendment(stop, trigger=96))
     scene.send(scene.review_amendment(stop, trigger=99))
     scene.has_stops(("stop", 7, 99), ("take_profit", 7, 103))
