@@ -35,6 +35,7 @@ class Counter:
         self._market_source = market_source
         self._counted_fills: tuple[Fill, ...] | None = None
         self._waiting_since: datetime | None = None
+        self._was_searched = False
 
     async def count(
         self,
@@ -52,7 +53,9 @@ class Counter:
         if tally and is_unchanged and held.keys() == tally.held.keys():
             stored = _Stored([], tally.last_fill, {}, is_complete=True)
         else:
-            stored = await in_database(self._read_stored, fills.data[0] if fills.data else None)
+            newest = fills.data[0] if fills.data else None
+            known = {*fills.instruments, *positions.instruments}
+            stored = await in_database(self._read_stored, newest, known)
         instruments = stored.instruments | fills.instruments | positions.instruments
         step = step_between(tally.held, held, stored.fills, instruments) if tally else None
         is_unpriced = any(each.worth is None for each in held.values())
@@ -71,27 +74,32 @@ class Counter:
             self.tally = begin(now, held, stored.last_fill)
         return self.tally
 
-    def _read_stored(self, newest: Fill | None) -> _Stored:
+    def _read_stored(self, newest: Fill | None, known_symbols: set[str]) -> _Stored:
         """`newest` is the latest fill that the worker has seen, which it may not have stored."""
         records, tally = FillRecord.objects.filter(account=self._account_id), self.tally
-        searched = Account.objects.filter(pk=self._account_id, searched_until__isnull=False)
-        is_complete = searched.exists() and (
-            not newest
-            or records.filter(
-                order_id=newest.order_id, fill_id=newest.id, symbol=newest.symbol
-            ).exists()
-        )
+        is_complete = self._is_searched() and (not newest or self._is_stored(newest))
         if tally is None:
             last_fill = records.order_by("-id").values_list("id", flat=True).first()
             return _Stored([], last_fill or 0, {}, is_complete)
         # The venue's older history can turn up late. The overlap allows for its clock.
         fresh = list(records.filter(id__gt=tally.last_fill, time__gt=tally.began - HISTORY_OVERLAP))
-        symbols = {*tally.held, *(record.symbol for record in fresh)}
+        unknown = {*tally.held, *(record.symbol for record in fresh)} - known_symbols
         gaps = Gap.objects.filter(account=self._account_id, is_in_fills=True, symbol="")
         return _Stored(
             [record.fill for record in fresh],
             max((record.pk for record in fresh), default=tally.last_fill),
-            Listing.objects.instruments(self._market_source, symbols),
+            Listing.objects.instruments(self._market_source, unknown) if unknown else {},
             is_complete,
             gaps.filter(until__gt=tally.time).exists(),
         )
+
+    def _is_searched(self) -> bool:
+        if not self._was_searched:
+            searched = Account.objects.filter(pk=self._account_id, searched_until__isnull=False)
+            self._was_searched = searched.exists()
+        return self._was_searched
+
+    def _is_stored(self, fill: Fill) -> bool:
+        return FillRecord.objects.filter(
+            account=self._account_id, order_id=fill.order_id, fill_id=fill.id, symbol=fill.symbol
+        ).exists()

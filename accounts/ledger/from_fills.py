@@ -111,8 +111,7 @@ class FillReader:
         for symbol in symbols:
             row = saved.get(symbol) or SavedInventory(account_id=self.account_id, symbol=symbol)
             fills = stored.filter(symbol=symbol, id__lte=last_fill)
-            unseen = fills.filter(id__gt=row.last_fill or 0)
-            new = in_order(unseen) if symbol in newest else []
+            new = in_order(fills.filter(id__gt=row.last_fill or 0)) if symbol in newest else []
             if instrument := instruments.get(symbol):
                 inventory = self._follow(instrument, kept.get(symbol), new, fills, held[symbol])
                 written = json.encode(inventory).decode()
@@ -175,10 +174,10 @@ class FillReader:
         )
 
     def _follows_gap(self, fills: list[Fill]) -> bool:
+        if not fills:
+            return False
         gaps = Gap.objects.filter(account=self.account_id, is_in_fills=True, symbol="")
-        return (
-            bool(fills) and gaps.filter(since__lte=fills[0].time, until__gte=fills[0].time).exists()
-        )
+        return gaps.filter(since__lte=fills[0].time, until__gte=fills[0].time).exists()
 
     def _replay(
         self,

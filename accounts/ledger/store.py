@@ -60,8 +60,9 @@ def writing(account_id: int) -> Iterator[LedgerState]:
 
 
 def _change(state: LedgerState, start: DayStart, new: list[Entry], old: list[Entry]) -> None:
-    if new or old:
+    if old:
         Entry.objects.filter(pk__in=[entry.pk for entry in old]).delete()
+    if new or old:
         Entry.objects.bulk_create(new)
         changes = [*((-1, entry) for entry in old), *((1, entry) for entry in new)]
         totals.adjust(state.account_id, start, changes)

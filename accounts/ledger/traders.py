@@ -45,6 +45,8 @@ def order_ids(account_id: int, entries: Sequence[LedgerEntry]) -> dict[str, str]
 
 def placed_by(account_id: int, order_ids: Collection[str]) -> dict[OrderKey, str]:
     """A submit knows its order's id before the order is recorded, but is kept for less long."""
+    if not any(order_ids):
+        return {}
     wanted = {"account": account_id, "order_id__in": set(filter(None, order_ids))}
     intents = Intent.objects.filter(**wanted, is_amendment=False)
     orders = OrderRecord.objects.filter(**wanted).exclude(placed_by="")

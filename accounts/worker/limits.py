@@ -60,9 +60,11 @@ def _limited_accounts() -> dict[int, _Limited]:
     has_limits = Q.create([(f"{name}__isnull", False) for name in _LIMITS], Q.OR)
     found = Account.objects.filter(has_limits).distinct().select_related("venue")
     accounts = list(found.prefetch_related("trader_limits"))
+    if not accounts:
+        return {}
     rated = [account for account in accounts if account.max_orders_per_minute]
     sent = Counter(sent_this_minute().filter(account__in=rated).values_list("account", flat=True))
-    fixed = fixed_rates() if accounts else {}
+    fixed = fixed_rates()
     return {account.pk: _Limited(account, sent[account.pk], fixed) for account in accounts}
 
 
