@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
+from functools import lru_cache
 
 import msgspec
 from django.urls import reverse
@@ -108,12 +109,17 @@ def _trigger_lines(
     ]
 
 
+@lru_cache(maxsize=4096)
+def _urls(account_id: int) -> dict[str, str]:
+    return {name: reverse(route, args=[account_id]) for name, route in ROUTES.items()}
+
+
 def _trading(variant: Variant, instrument: Instrument | None) -> dict[str, object] | None:
     """What the browser needs to move and cancel orders."""
     if not (variant.seat.can_trade and instrument):
         return None
     return {
-        "urls": {name: reverse(route, args=[variant.seat.id]) for name, route in ROUTES.items()},
+        "urls": _urls(variant.seat.id),
         "symbol": instrument.symbol,
         "ticks": [(0, instrument.tick), *instrument.tick_bands],
         "kind": instrument.kind,

@@ -78,6 +78,10 @@ class Seat:
     can_act: bool
     can_trade: bool
 
+    def __hash__(self) -> int:
+        """It is in the key of most `{% memo %}`s, where hashing every field was slow."""
+        return self.id
+
     @classmethod
     def of(cls, access: Access) -> "Seat":
         account = access.account
