@@ -1,6 +1,7 @@
 """Orders and fills, which the venue spells differently in each place that they appear."""
 
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any
 
 from market.types import (
@@ -46,15 +47,23 @@ TRIGGERS = {2: "last", 3: "index", 4: "mark"}
 FILL_KINDS = {1: FillKind.LIQUIDATION, 2: FillKind.DELEVERAGE, 3: FillKind.DELEVERAGE}
 
 
+@lru_cache(maxsize=256)
+def _plain_name(name: str) -> str:
+    return name.replace("_", "").lower()
+
+
 class _Row:
     """Looks fields up by any of their names, in camelCase or snake_case."""
 
     def __init__(self, payload: object) -> None:
-        self._fields = {k.replace("_", "").lower(): v for k, v in as_dict(payload).items()}
+        fields = as_dict(payload)
+        self._fields = dict(zip(map(_plain_name, fields), fields.values(), strict=True))
 
     def __call__(self, *names: str) -> Any:
-        values = (self._fields.get(name.lower()) for name in names)
-        return next((value for value in values if value is not None), None)
+        for name in names:
+            if (value := self._fields.get(name.lower())) is not None:
+                return value
+        return None
 
 
 def average_price(
