@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALLED := .venv/installed
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint bench sweep
+.PHONY: demo test lint bench soak sweep
 
 demo: $(INSTALLED)
 	@exec $(BIN)/deskwatch demo $(ARGS)
@@ -21,6 +21,9 @@ lint: $(INSTALLED)-dev
 
 bench: $(INSTALLED)-dev
 	$(BIN)/python -m tests.bench $(ARGS)
+
+soak: $(INSTALLED)-dev
+	DESKWATCH_TEST_SOAK=1 $(BIN)/pytest tests/accounts/trading/test_soak.py $(ARGS)
 
 sweep: $(INSTALLED)-dev
 	DESKWATCH_TEST_SWEEP=1 $(BIN)/pytest tests/market/venues/ccxt/test_unasked_writes.py $(ARGS)

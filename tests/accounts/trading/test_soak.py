@@ -1,6 +1,6 @@
 """Submits while everything that can go wrong does, at seeded random.
 
-CCFOX takes a thousand. With DESKWATCH_TEST_SOAK=1, so does each exchange.
+`make soak` sends a thousand to each face.
 """
 
 import os
@@ -164,7 +164,7 @@ def test_no_order_is_doubled_or_lost_and_our_books_end_equal(
 
     # The venue's real rate limits would stretch this to a quarter of an hour.
     monkeypatch.setattr(Throttle, "reserve", without_waiting)
-    is_full = face == "ccfox" or os.environ.get("DESKWATCH_TEST_SOAK")
+    is_full = os.environ.get("DESKWATCH_TEST_SOAK")
     # In a full soak each reconciliation reads 2,000 rows, so these stay near their real values.
     monkeypatch.setattr("accounts.worker.account.PUSH_SECONDS", 3 if is_full else 1)
     monkeypatch.setattr("market.follower.RELOAD_GAP_SECONDS", 1)
