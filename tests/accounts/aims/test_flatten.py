@@ -18,6 +18,10 @@ def no_lingering(monkeypatch, patient):
     monkeypatch.setattr(flatten, "CLEARING_SECONDS", 0.1)
 
 
+# A step that is killed before it leaves is unknown, and holds up the next until it is ruled out.
+QUICK_TO_RULE_OUT = {"DESKWATCH_UNKNOWN_ORDER_SECONDS": "3"}
+
+
 def sizes_sent(scene):
     orders = scene.truth.orders(scene.name)
     return [order["quantity"] / scene.unit for order in orders if order["side"] == "sell"]
@@ -168,7 +172,7 @@ def test_kill_9_at_each_step_neither_reverses_nor_bares_the_position(commands, s
     for path in ("/order/cancel", "/order/create", "/cancel-plan"):
         truth.fault("hold", count=None, method="POST", path=path)
     server, review = (
-        commands.start("serve", "--port", 0),
+        commands.start("serve", "--port", 0, **QUICK_TO_RULE_OUT),
         f"/accounts/{account_id}/positions/flatten/",
     )
     with Visitor(server.url) as owner, suppress(httpx.TimeoutException):
@@ -185,7 +189,7 @@ def test_kill_9_at_each_step_neither_reverses_nor_bares_the_position(commands, s
         assert truth.waiting_stops("empty") or sizes[-1] == 0
         if sizes[-1] == 130:
             truth.refill_book(PERPETUAL, 170)
-        server = commands.start("serve", "--port", 0)
+        server = commands.start("serve", "--port", 0, **QUICK_TO_RULE_OUT)
     assert sorted(set(sizes), reverse=True)[-2:] == [130, 0]
     state = "from accounts.models import Aim; print(Aim.objects.get().state)"
     until(lambda: commands.python(state).endswith("done"), 60)
