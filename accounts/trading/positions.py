@@ -29,10 +29,14 @@ from market.types import (
 from market.venues.base import Adapter, Capabilities, Feature
 
 
+def closing_side(position: Position) -> Side:
+    return Side.SELL if position.quantity > 0 else Side.BUY
+
+
 def closing_order(position: Position, quantity: Decimal, price: Decimal | None) -> OrderRequest:
     return OrderRequest(
         symbol=position.symbol,
-        side=Side.SELL if position.quantity > 0 else Side.BUY,
+        side=closing_side(position),
         type=OrderType.MARKET if price is None else OrderType.LIMIT,
         quantity=quantity,
         price=price,

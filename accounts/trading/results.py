@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 
 from accounts.models import Intent, Outcome
-from accounts.risk.verdict import BeyondDistance, Denied
+from accounts.risk.verdict import Denied
 from market.venues.errors import Rejected, Unreachable, VenueError
 
 _HEADLINES = {
@@ -33,10 +33,6 @@ class Result:
     denial: Denied | None = field(default=None, compare=False)
     is_cut_short: bool = False  # It went, but the distance limit leaves part of it unfilled.
     unfilled: Decimal = Decimal(0)  # What is known to have neither filled nor been left working.
-
-    @property
-    def is_held_by_distance(self) -> bool:
-        return self.is_cut_short or isinstance(self.denial, BeyondDistance)
 
     @property
     def headline(self) -> str:

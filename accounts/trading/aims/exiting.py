@@ -12,10 +12,10 @@ from msgspec import Struct, structs
 from accounts.instruments import UnknownInstrument, find_instrument
 from accounts.models import Aim, Intent, Outcome
 from accounts.trading.aims.pursuit import RETRY_SECONDS, SOON_SECONDS, Pursuit, age_of
-from accounts.trading.positions import closing_orders, with_position_margin
+from accounts.trading.positions import closing_orders, closing_side, with_position_margin
 from accounts.trading.reading import Reading
 from market.decimals import plain
-from market.types import Order, OrderKey, Position, Side
+from market.types import Order, OrderKey, Position
 
 PATIENCE_SECONDS = 30.0
 # A longer gap between passes means that Deskwatch was down, which uses up no patience.
@@ -54,10 +54,6 @@ class Attempt:
     @property
     def pause(self) -> float:
         return RETRY_SECONDS if self.why_open else SOON_SECONDS
-
-
-def closing_side(position: Position) -> Side:
-    return Side.SELL if position.quantity > 0 else Side.BUY
 
 
 def still_open(position: Position, name: str) -> str:

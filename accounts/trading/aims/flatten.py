@@ -12,11 +12,12 @@ from accounts.models import Aim, AimState, Outcome
 from accounts.stops.cover import awaits_trigger, is_kept_for, may_protect
 from accounts.trading.actions import refusal
 from accounts.trading.aims import exiting
-from accounts.trading.aims.exiting import Exit, Patience, closing_side, still_open
+from accounts.trading.aims.exiting import Exit, Patience, still_open
 from accounts.trading.aims.pursuit import RETRY_SECONDS, SOON_SECONDS, age_of
 from accounts.trading.aims.threads import side_by_side
 from accounts.trading.cancels import cancel, cancel_everything, describe_order, wait_until_gone
 from accounts.trading.current import Current, current_orders, current_positions
+from accounts.trading.positions import closing_side
 from accounts.trading.reading import Reading
 from market.models import Listing
 from market.types import Instrument, Order, OrderKey, Position
